@@ -1,0 +1,82 @@
+"""Evaluate CasADi expressions on many rows of NumPy input, without CasADi's slow conversions."""
+
+from __future__ import annotations
+
+import threading
+from collections.abc import Sequence
+from typing import Any
+
+import casadi as ca
+import numpy as np
+
+from gusto_planner.arrays import Array
+
+_MOST_CACHED_SIZES = 64
+
+
+class Batch:
+    """A function of column vectors, applied to each row of its arguments. Safe across threads.
+
+    A column output comes back with shape (rows, n). An output whose place is listed in `matrices`
+    comes back as (rows, n, m). With `chained`, the first argument is a single vector, and each
+    row's first output is the next row's first argument.
+    """
+
+    def __init__(
+        self,
+        inputs: Sequence[Any],
+        outputs: Sequence[Any],
+        matrices: Sequence[int] = (),
+        chained: bool = False,
+    ) -> None:
+        outputs = [ca.SX(output) for output in outputs]
+        self._shapes = [o.shape if i in matrices else o.shape[:1] for i, o in enumerate(outputs)]
+        flat = [ca.densify(ca.vec(output.T)) for output in outputs]
+        self._function = ca.Function("batch", list(inputs), flat, {"cse": True})
+        self._sizes = [symbol.numel() for symbol in inputs]
+        self._chained = chained
+        self._local = threading.local()
+
+    def __call__(self, *arguments: Array) -> list[Array]:
+        """The outputs, one row for each row of the arguments."""
+        rows = len(arguments[-1])
+        if rows == 0:
+            return [np.empty((0, *shape)) for shape in self._shapes]
+        # Row counts are rounded up, so that few mapped functions serve every call.
+        step = 1 << max(rows.bit_length() - 4, 0)
+        inputs, outputs, run, _ = self._buffers(-(-rows // step) * step)
+        for target, argument in zip(inputs, arguments, strict=True):
+            target[:rows] = argument
+        run()
+        return [output[:rows].copy() for output in outputs]
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        state = {key: value for key, value in vars(self).items() if key != "_local"}
+        return _restore, (state,)
+
+    def _buffers(self, rows: int) -> tuple[list[Array], list[Array], Any, Any]:
+        cache = vars(self._local)
+        key = str(rows)
+        if key not in cache:
+            if len(cache) >= _MOST_CACHED_SIZES:
+                cache.clear()
+            inputs = [np.zeros((rows, size)) for size in self._sizes]
+            if self._chained:
+                mapped = self._function.mapaccum("chain", rows, {"base": 8})
+                inputs[0] = inputs[0][:1]
+            else:
+                mapped = self._function.map(rows)
+            outputs = [np.zeros((rows, *shape)) for shape in self._shapes]
+            buffer, run = mapped.buffer()
+            for arrays, bind in ((inputs, buffer.set_arg), (outputs, buffer.set_res)):
+                for place, array in enumerate(arrays):
+                    if array.size:
+                        bind(place, memoryview(array.reshape(-1)))  # type: ignore[arg-type]
+            cache[key] = inputs, outputs, run, buffer
+        return cache[key]  # type: ignore[no-any-return]
+
+
+def _restore(state: dict[str, Any]) -> Batch:
+    batch = Batch.__new__(Batch)
+    vars(batch).update(state, _local=threading.local())
+    return batch

@@ -1,0 +1,179 @@
+"""What to plan: a scene, and a start and a goal in it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, fields
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from gusto_planner import rotations
+from gusto_planner.arrays import (
+    Array,
+    ProblemError,
+    finite,
+    nonnegative,
+    positive,
+    settle,
+    unit,
+    vector,
+)
+from gusto_planner.models.base import Model, Parts, Symbol
+from gusto_planner.models.checks import check_model
+from gusto_planner.models.rules import Rule
+from gusto_planner.targets import Near, Target, bound_parts, check_part, check_targets
+from gusto_planner.world import World
+
+
+@dataclass(frozen=True, kw_only=True)
+class Cost:
+    """The running cost `uᵀ R u + u · linear(x) + state(x)`, equation 2 of the paper.
+
+    `control_weight` is R: a diagonal or a positive definite matrix, by default the identity.
+    `linear` and `state` take the state as CasADi symbols by part name.
+    """
+
+    control_weight: Any = None
+    linear: Callable[[Parts], Symbol] | None = None
+    state: Callable[[Parts], Symbol] | None = None
+
+    def __post_init__(self) -> None:
+        if self.control_weight is None:
+            return
+        weight = np.atleast_1d(finite("control_weight", self.control_weight))
+        weight = np.diag(weight) if weight.ndim == 1 else weight
+        square = weight.ndim == 2 and weight.shape[0] == weight.shape[1] > 0
+        if not square or not np.allclose(weight, weight.T) or np.linalg.eigvalsh(weight)[0] <= 0:
+            raise ProblemError("control_weight", "must be a symmetric positive definite matrix")
+        settle(self, control_weight=tuple(map(tuple, weight.tolist())))
+
+
+@dataclass(frozen=True, kw_only=True)
+class Approach:
+    """Berthing: the last `length` metres to the goal position lie in a cone, at a low speed.
+
+    The cone's tip is the goal position, and `direction` points from there out to where the robot
+    comes from. In the cone, `clearance` replaces the scene's.
+    """
+
+    direction: Any
+    half_angle: float
+    length: float
+    max_speed: float
+    clearance: float = 0.0
+
+    def __post_init__(self) -> None:
+        for key in ("half_angle", "length", "max_speed"):
+            settle(self, **{key: positive(key, getattr(self, key))})
+        if self.half_angle >= np.pi / 2:
+            raise ProblemError("half_angle", "must be below a right angle, in radians")
+        direction = unit("direction", self.direction, np.size(self.direction))
+        settle(self, direction=tuple(direction.tolist()))
+        settle(self, clearance=nonnegative("clearance", self.clearance))
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Scene:
+    """A vehicle in a world, with its rules and its cost.
+
+    `final_time` is one number or `(shortest, longest)`, and is kept as the pair. `clearance` is the
+    least distance between the vehicle's surface and anything else. `time_weight` times the final
+    time is added to the cost.
+    """
+
+    model: Model
+    final_time: Any
+    world: World = field(default_factory=World)
+    clearance: float = 0.0
+    time_weight: float = 0.0
+    cost: Cost = Cost()
+    constraints: Sequence[Rule] = ()
+
+    def __post_init__(self) -> None:
+        span = finite("final_time", self.final_time)
+        span = vector("final_time", np.repeat(span, 2) if span.ndim == 0 else span, 2)
+        shortest, longest = nonnegative("final_time", span[0]), positive("final_time", span[1])
+        if shortest > longest:
+            raise ProblemError("final_time", f"min, {shortest:g}, is above max, {longest:g}")
+        settle(
+            self,
+            final_time=(shortest, longest),
+            clearance=nonnegative("clearance", self.clearance),
+            time_weight=nonnegative("time_weight", self.time_weight),
+            constraints=tuple(self.constraints),
+        )
+        check_model(self.model, tuple(self.constraints))
+        if self.world.dimension not in (None, self.model.dimension):
+            cause = f"is {self.world.dimension}D, but the model is {self.model.dimension}D"
+            raise ProblemError("world", cause)
+        weight, size = self.cost.control_weight, self.model.control_size
+        if weight is not None and len(weight) != size:
+            raise ProblemError("cost.control_weight", f"expected {size} rows, got {len(weight)}")
+
+    def problem(self, start: Any, goal: Mapping[str, Any], **changes: Any) -> Problem:
+        """The problem of flying from `start` to `goal` here; `changes` sets any other field."""
+        shared = {item.name: getattr(self, item.name) for item in fields(Scene)}
+        return Problem(start=start, goal=goal, **(shared | changes))
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Problem(Scene):
+    """A scene with a start and a goal.
+
+    `start` is a state vector or its parts by name, and is kept as the vector; a part left out is
+    zero, or the identity attitude. Each part of `goal` is a value, `Within`, `Near` or `"free"`;
+    left out, `velocity` and `angular_velocity` are zero and other parts are free. `waypoints` are
+    passed in order, at times that the planner chooses; every part that they leave out is free.
+    """
+
+    start: Any
+    goal: Mapping[str, Any]
+    waypoints: Sequence[Mapping[str, Any]] = ()
+    approach: Approach | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        model = self.model
+        at_rest = {
+            name: np.zeros(size)
+            for name, size in model.state_parts.items()
+            if name in ("velocity", "angular_velocity")
+        }
+        settle(
+            self,
+            start=_state_vector(model, self.start),
+            goal=check_targets("goal", model, at_rest | dict(self.goal)),
+            waypoints=tuple(
+                check_targets(f"waypoints[{i}]", model, waypoint)
+                for i, waypoint in enumerate(self.waypoints)
+            ),
+        )
+        if self.approach is not None:
+            vector("approach.direction", self.approach.direction, model.dimension)
+            port = self.goal.get("position")
+            if not isinstance(port, Near) or port.radius > 0 or "velocity" not in model.states:
+                raise ProblemError("approach", "needs one goal position, and a model with velocity")
+
+    @cached_property
+    def _stops(self) -> tuple[dict[str, Target], ...]:
+        return tuple(bound_parts(targets) for targets in (*self.waypoints, self.goal))
+
+
+def stops(problem: Problem) -> tuple[dict[str, Target], ...]:
+    """The bound parts of each waypoint, and last those of the goal."""
+    return problem._stops
+
+
+def _state_vector(model: Model, given: Any) -> Array:
+    if not isinstance(given, Mapping):
+        whole = vector("start", given, model.state_size)
+        given = {name: whole[where] for name, where in model.states.items()}
+    state = np.zeros(model.state_size)
+    if "orientation" in model.states:
+        state[model.states["orientation"]] = rotations.IDENTITY
+    for name, value in given.items():
+        part = check_part(f"start.{name}", model, name, value)
+        state[model.states[name]] = part
+    return state
