@@ -1,0 +1,41 @@
+#!/usr/bin/env bash
+# Make .venv with this package, its tools and a ROS 2 in it, then touch the stamp file $1.
+set -euo pipefail
+stamp=$1
+python=${PYTHON:-python3}
+
+for other in .venv/.environment-*; do
+    if [[ -e $other && $other != "$stamp" ]]; then
+        echo ".venv was set up for ROS from '${other##*-}', not '${stamp##*-}'." >&2
+        echo "Run 'make clean' first: two copies of ROS do not mix." >&2
+        exit 1
+    fi
+done
+if ! "$python" -c 'import sys; sys.exit(sys.version_info < (3, 10))'; then
+    echo "Python 3.10 or later is needed. Choose one with: make PYTHON=python3.12 ..." >&2
+    exit 1
+fi
+
+if [[ -n ${ROS_DISTRO:-} ]]; then
+    # An installed ROS needs the system's Python packages, and the NumPy series it was built for.
+    options=(--system-site-packages)
+    major=$("$python" -c 'import numpy; print(numpy.__version__.split(".")[0])')
+    wanted=(--editable ".[dev]" "numpy==$major.*")
+else
+    options=()
+    wanted=(--editable ".[dev,ros]" --requirement scripts/requirements-interfaces.txt)
+fi
+command -v cmake >/dev/null || wanted+=("cmake<4")
+
+[[ -x .venv/bin/pip ]] || "$python" -m venv "${options[@]}" .venv
+touch .venv/COLCON_IGNORE .venv/AMENT_IGNORE .venv/CATKIN_IGNORE
+echo "Installing into .venv; the first time takes a few minutes."
+.venv/bin/pip install --quiet "pip>=23.1"
+# The compat mode puts this folder on sys.path, where the generated interfaces can join it.
+.venv/bin/pip install --quiet "${wanted[@]}" --config-settings editable_mode=compat
+
+if [[ -z ${ROS_DISTRO:-} ]]; then
+    # The wheels export include folders of the machine that built them, which CMake refuses.
+    find .venv/share -name '*.cmake' -exec sed -i -E 's#/opt/python/[^;"]*;?##g' {} +
+fi
+touch "$stamp"
