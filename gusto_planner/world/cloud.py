@@ -1,0 +1,2 @@
+class PointCloud:
+    pass

@@ -1,0 +1,27 @@
+"""The largest inputs that a world takes. Anything larger is refused before work is done on it."""
+
+from __future__ import annotations
+
+from gusto_planner.arrays import ProblemError
+
+MAX_OBSTACLES = 20_000
+MAX_KEEP_IN = 256
+MAX_WALLS = 10_000
+MAX_GRID_CELLS = 25_000_000
+MAX_GRID_SIDE = 20_000
+MAX_CLOUD_POINTS = 4_000_000
+MAX_TRIANGLES = 1_000_000
+MAX_MESH_BYTES = 300_000_000
+MAX_COORDINATE = 1e9
+
+
+def check_count(key: str, count: int, limit: int, things: str) -> None:
+    """Refuse more than `limit` things."""
+    if count > limit:
+        raise ProblemError(key, f"has {count:,} {things}; the limit is {limit:,}")
+
+
+def check_extent(key: str, largest: float) -> None:
+    """Refuse coordinates so large that a micrometre is lost in their rounding."""
+    if largest > MAX_COORDINATE:
+        raise ProblemError(key, f"holds {largest:g}; the limit is ±{MAX_COORDINATE:g}")
