@@ -1,0 +1,139 @@
+"""The kinematics and the limits of a free-flyer, alike in space and on a table.
+
+An attitude is a quaternion or an array of one yaw. A turn is a rotation vector in the body frame,
+or an array of one angle. Functions broadcast over leading axes.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from gusto_planner import rotations
+from gusto_planner.arrays import Array
+from gusto_planner.models import FreeFlyer
+
+
+class Motion(NamedTuple):
+    """A state in its four parts. `velocity` is in the world frame and `spin` in the body frame."""
+
+    position: Array
+    velocity: Array
+    attitude: Array
+    spin: Array
+
+    @classmethod
+    def of(cls, state: Array) -> Motion:
+        """Views of the parts of a state."""
+        a, b, c = (3, 6, 10) if state.shape[-1] == 13 else (2, 4, 5)
+        return cls(state[..., :a], state[..., a:b], state[..., b:c], state[..., c:])
+
+    @property
+    def state(self) -> Array:
+        """The parts as one state."""
+        return np.concatenate(self, axis=-1)
+
+    def at_rest(self) -> Motion:
+        """The same pose, not moving."""
+        return self._replace(velocity=0 * self.velocity, spin=0 * self.spin)
+
+    def coasted(self, seconds: float) -> Motion:
+        """The motion after some time at constant velocity and spin."""
+        return self._replace(
+            position=self.position + seconds * self.velocity,
+            attitude=turned(self.attitude, seconds * self.spin),
+        )
+
+
+def length(vector: Array) -> float:
+    """The Euclidean length of one short vector."""
+    return float(sum(x * x for x in vector.tolist()) ** 0.5)
+
+
+def attitude_part(model: FreeFlyer) -> str:
+    """The name of the attitude in the model's state."""
+    return "orientation" if model.dimension == 3 else "yaw"
+
+
+def turned(attitude: Array, turn: Array) -> Array:
+    """The attitude after a turn."""
+    if attitude.shape[-1] == 1:
+        return attitude + turn
+    return rotations.multiply(attitude, rotations.from_rotation_vector(turn))
+
+
+def turn_between(first: Array, second: Array) -> Array:
+    """The short turn from one attitude to another."""
+    if first.shape[-1] == 1:
+        return rotations.wrap(second - first)
+    return rotations.between(first, second)
+
+
+def body_to_world(attitude: Array) -> Array:
+    """The rotation matrix of one attitude."""
+    if len(attitude) == 1:
+        cos, sin = np.cos(attitude[0]), np.sin(attitude[0])
+        return np.array([[cos, -sin], [sin, cos]])
+    return rotations.to_matrix(attitude)
+
+
+def gyroscopic(inertia: Array, spin: Array) -> Array:
+    """`ω x Jω`: the torque that keeps a spin constant."""
+    if spin.shape[-1] == 1:
+        return 0 * spin
+    momentum, ahead, behind = spin @ inertia, [1, 2, 0], [2, 0, 1]
+    return np.asarray(
+        spin[..., ahead] * momentum[..., behind] - spin[..., behind] * momentum[..., ahead]
+    )
+
+
+class Figures(NamedTuple):
+    """What a robot can do in every direction, whatever its attitude, and how large it is."""
+
+    inertia: Array
+    force: float
+    torque: float
+    acceleration: float
+    angular_acceleration: float
+    arm: float  # from the centre to that of the farthest sphere
+    reach: float  # from the centre to the farthest point
+
+
+@lru_cache(maxsize=32)
+def figures(model: FreeFlyer) -> Figures:
+    """The figures of a model."""
+    inertia = np.atleast_2d(np.array(model.inertia, dtype=float))
+    force = min((model.max_force, *(model.max_axis_force or ())))
+    torque = min((model.max_torque, *(model.max_axis_torque or ())))
+    spheres = [(length(np.array(at)), radius) for at, radius in model.body] or [(0, model.radius)]
+    return Figures(
+        inertia,
+        force,
+        torque,
+        force / model.mass,
+        torque / float(np.linalg.eigvalsh(inertia)[-1]),
+        max(arm for arm, _ in spheres),
+        max(arm + radius for arm, radius in spheres),
+    )
+
+
+@lru_cache(maxsize=32)
+def derated(model: FreeFlyer, authority: float) -> FreeFlyer:
+    """The model with a share of its force and torque, and a little less speed."""
+    speed = max(authority, 0.95)
+    axes = {
+        key: tuple(authority * bound for bound in bounds)
+        for key in ("max_axis_force", "max_axis_torque")
+        if (bounds := getattr(model, key)) is not None
+    }
+    return replace(
+        model,
+        max_force=authority * model.max_force,
+        max_torque=authority * model.max_torque,
+        max_speed=speed * model.max_speed,
+        max_angular_speed=speed * model.max_angular_speed,
+        **axes,  # type: ignore[arg-type]
+    )

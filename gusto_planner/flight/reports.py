@@ -1,0 +1,144 @@
+"""What the supervisor tells the outside: events, flights, progress and health."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from enum import Enum
+
+from gusto_planner.arrays import Array
+from gusto_planner.flight.timeline import Flight
+
+
+class Code(str, Enum):
+    """What an event says. `Event.final` tells whether it also ends the goal."""
+
+    ACCEPTED = "accepted"  # the goal is well formed, and is being planned
+    FLYING = "flying"  # its first plan is being flown
+    REPLANNED = "replanned"
+    BLOCKED = "blocked"  # the path is not clear: braking, and trying again
+    PUSHED = "pushed"  # the robot is off its path
+    EVADING = "evading"  # a moving obstacle is heading for the place that is held
+    COLLISION_RISK = "collision_risk"  # no way to stop keeps the clearance: flying the best one
+    HOLDING = "holding"  # odometry is back
+
+    ARRIVED = "arrived"
+    PLANNED = "planned"  # the answer to a plan-only goal
+    PREEMPTED = "preempted"
+    CANCELLED = "cancelled"
+    STOPPED = "stopped"
+    NOT_SETTLED = "not_settled"  # the plan was flown, but the robot stays outside the tolerances
+
+    INVALID_GOAL = "invalid_goal"
+    NO_ODOMETRY = "no_odometry"
+    START_IN_COLLISION = "start_in_collision"
+    GOAL_IN_COLLISION = "goal_in_collision"
+    INFEASIBLE = "infeasible"
+    NOT_CONVERGED = "not_converged"
+    TIMEOUT = "timeout"
+    PLANNER_ERROR = "planner_error"
+    ODOMETRY_LOST = "odometry_lost"
+    TIME_JUMPED = "time_jumped"
+
+    def __str__(self) -> str:
+        return str(self.value)
+
+
+class Phase(str, Enum):
+    """What the robot is doing."""
+
+    IDLE = "idle"  # nothing has been flown yet, and nothing is commanded
+    FLYING = "flying"
+    BRAKING = "braking"
+    HOLDING = "holding"
+    BLOCKED = "blocked"  # holding, with a goal that has no plan
+    NO_ODOMETRY = "no_odometry"
+
+    def __str__(self) -> str:
+        return str(self.value)
+
+
+class Level(int, Enum):
+    """How bad things are, with the values of `diagnostic_msgs/DiagnosticStatus`."""
+
+    OK = 0
+    WARN = 1
+    ERROR = 2
+
+
+_ROUTINE = {Code.ACCEPTED, Code.FLYING, Code.REPLANNED, Code.HOLDING, Code.ARRIVED, Code.PLANNED}
+_ROUTINE |= {Code.PREEMPTED, Code.CANCELLED, Code.STOPPED}
+_GRAVE = {Code.COLLISION_RISK, Code.PLANNER_ERROR, Code.ODOMETRY_LOST}
+
+
+@dataclass(frozen=True, eq=False)
+class Event:
+    """One line of status. Every goal gets exactly one event that is `final`: its outcome.
+
+    `goal_id` is 0 for an event about no goal. `planning_seconds` is the wall time of the goal's
+    latest solve. `flight` is the plan, for `FLYING`, `REPLANNED`, `PLANNED` and `ARRIVED`.
+    """
+
+    time: float
+    code: Code
+    message: str
+    goal_id: int = 0
+    final: bool = False
+    planning_seconds: float = 0.0
+    flight: Flight | None = None
+
+    @property
+    def level(self) -> Level:
+        """The level at which to log it."""
+        if self.code in _ROUTINE:
+            return Level.OK
+        return Level.ERROR if self.code in _GRAVE else Level.WARN
+
+
+@dataclass(frozen=True, eq=False)
+class Output:
+    """What one tick gives.
+
+    `wrench` is the force and then the torque in the body frame: 6 numbers, or 3 on a table. It is
+    None until the first goal is flown. `flights` are new trajectories to publish, in order: each
+    replaces the earlier ones from its `start` on.
+    """
+
+    wrench: Array | None
+    flights: tuple[Flight, ...] = ()
+    events: tuple[Event, ...] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class Progress:
+    """Feedback on the goal that is being flown or planned.
+
+    Without a plan, `distance_left` is the straight distance and `time_left` is NaN.
+    """
+
+    goal_id: int
+    phase: Phase
+    state: Array
+    distance_left: float
+    time_left: float
+    waypoints_left: int
+    replans: int
+
+
+@dataclass(frozen=True, eq=False)
+class Refusal:
+    """Why the latest goal was refused or is blocked, and where, as far as that is known."""
+
+    code: Code
+    message: str
+    goal: Array | None = None
+    trouble: Array | None = None
+
+
+@dataclass(frozen=True)
+class Health:
+    """A summary for diagnostics. `values` holds figures by name, such as `odometry_age`."""
+
+    level: Level
+    message: str
+    phase: Phase
+    values: dict[str, float]

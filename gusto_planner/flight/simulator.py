@@ -1,0 +1,168 @@
+"""A free-flyer on pybullet, which shares no dynamics with the planner. It feels no contacts."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+
+from gusto_planner.arrays import Array, ProblemError, nonnegative, positive, unit, vector
+from gusto_planner.flight.thrusters import ThrusterLayout
+from gusto_planner.models import FreeFlyer
+from gusto_planner.world.bullet import load_pybullet
+
+GRAVITY = 9.80665
+_LONGEST_STEP = 0.005
+
+
+class SimulatedRobot:
+    """A rigid body driven by a body wrench, or by on/off thrusters and a wheel. For one thread.
+
+    Only the mass and the inertia are taken from `model`, both times `mass_factor`. `tilt` is the
+    table's downward slope along x and y, in radians. A command lapses after `command_timeout`
+    seconds. Valves take their duty cycle at the start of each `pwm_period`, and stay shut for a
+    pulse shorter than `min_pulse`.
+    """
+
+    def __init__(
+        self,
+        model: FreeFlyer,
+        state: Any,
+        *,
+        mass_factor: float = 1.0,
+        tilt: Any = (0.0, 0.0),
+        thrusters: ThrusterLayout | None = None,
+        pwm_period: float = 0.1,
+        min_pulse: float = 0.002,
+        command_timeout: float = 0.5,
+    ) -> None:
+        self._planar = model.dimension == 2
+        if thrusters is not None and not self._planar:
+            raise ProblemError("thrusters", "only a planar robot can be driven by thrusters")
+        self._thrusters = thrusters
+        self._period = positive("pwm_period", pwm_period)
+        self._min_pulse = nonnegative("min_pulse", min_pulse)
+        self._timeout = positive("command_timeout", command_timeout)
+        factor = positive("mass_factor", mass_factor)
+        slope = vector("tilt", tilt, 2)
+
+        # Bullet takes principal moments, so its body's frame is that of the principal axes.
+        inertia = np.eye(3) * model.inertia if self._planar else np.array(model.inertia)
+        moments, self._axes = np.linalg.eigh(inertia)
+        self._axes[:, 2] *= np.linalg.det(self._axes)
+        self._bullet = load_pybullet()
+        self._client: int | None = self._bullet.connect(self._bullet.DIRECT)
+        self._call("setGravity", *(GRAVITY * np.sin(slope)), 0.0)
+        self._body = self._call("createMultiBody", baseMass=factor * model.mass)
+        self._call(
+            "changeDynamics",
+            self._body,
+            -1,
+            localInertiaDiagonal=(factor * moments).tolist(),
+            linearDamping=0.0,
+            angularDamping=0.0,
+        )
+
+        self.time = 0.0
+        """Seconds simulated so far."""
+        self.wheel_speed = 0.0
+        """In rad/s about the body's z."""
+        self._commanded = -math.inf
+        self._wrench = np.zeros(6)
+        self._duty = self._pulses = np.zeros(len(thrusters or ()))
+        self._wheel_torque = 0.0
+        self._cycle = -1
+        try:
+            self.state = state
+        except ProblemError:
+            self.close()
+            raise
+
+    @property
+    def state(self) -> Array:
+        """The true state, laid out as the model's. Set it to move or to push the robot."""
+        from transforms3d.quaternions import mat2quat
+
+        position, principal = self._call("getBasePositionAndOrientation", self._body)
+        velocity, spin_world = self._call("getBaseVelocity", self._body)
+        turn = np.reshape(self._bullet.getMatrixFromQuaternion(principal), (3, 3)) @ self._axes.T
+        if self._planar:
+            yaw = math.atan2(turn[1, 0], turn[0, 0])
+            return np.array([*position[:2], *velocity[:2], yaw, spin_world[2]])
+        w, x, y, z = mat2quat(turn)
+        return np.array([*position, *velocity, x, y, z, w, *(spin_world @ turn)])
+
+    @state.setter
+    def state(self, state: Any) -> None:
+        from transforms3d.quaternions import mat2quat
+
+        s = vector("state", state, 6 if self._planar else 13)
+        if self._planar:
+            half = s[4] / 2
+            s = np.array([*s[:2], 0, *s[2:4], 0, 0, 0, math.sin(half), math.cos(half), 0, 0, s[5]])
+        attitude = unit("state.orientation", s[6:10], 4)
+        turn = np.reshape(self._bullet.getMatrixFromQuaternion(attitude), (3, 3))
+        w, x, y, z = mat2quat(turn @ self._axes)
+        self._call("resetBasePositionAndOrientation", self._body, s[:3], (x, y, z, w))
+        self._call("resetBaseVelocity", self._body, s[3:6], turn @ s[10:])
+
+    def apply_wrench(self, wrench: Any) -> None:
+        """Hold a body wrench: force then torque, 6 numbers or 3 on a table."""
+        w = vector("wrench", wrench, 3 if self._planar else 6)
+        self._wrench = np.array([w[0], w[1], 0, 0, 0, w[2]]) if self._planar else w
+        self._duty, self._wheel_torque, self._commanded = 0 * self._duty, 0.0, self.time
+
+    def apply_thrusters(self, duty: Any, wheel_torque: float = 0.0) -> None:
+        """Hold a duty cycle for each thruster, and the wheel's torque on the robot."""
+        if self._thrusters is None:
+            raise ProblemError("thrusters", "this robot has none")
+        cycles = np.clip(vector("duty", duty, len(self._thrusters)), 0.0, 1.0)
+        top = self._thrusters.wheel_max_torque
+        self._wheel_torque = min(max(vector("wheel_torque", wheel_torque, 1)[0], -top), top)
+        self._duty, self._wrench, self._commanded = cycles, np.zeros(6), self.time
+
+    def step(self, seconds: float) -> None:
+        """Let time pass."""
+        count = math.ceil(nonnegative("seconds", seconds) / _LONGEST_STEP - 1e-9)
+        if count <= 0:
+            return
+        step, link = seconds / count, self._bullet.LINK_FRAME
+        self._call("setTimeStep", step)
+        for _ in range(count):
+            if self.time - self._commanded < self._timeout:
+                wrench = self._wrench if self._thrusters is None else self._actuate(step)
+                force, torque = (wrench.reshape(2, 3) @ self._axes).tolist()
+                self._call("applyExternalForce", self._body, -1, force, (0, 0, 0), link)
+                self._call("applyExternalTorque", self._body, -1, torque, link)
+            self._call("stepSimulation")
+            self.time += step
+
+    def close(self) -> None:
+        """Free the physics engine."""
+        if self._client is not None:
+            self._call("disconnect")
+            self._client = None
+
+    def _actuate(self, step: float) -> Array:
+        """The mean wrench of the valves and the wheel over the next step, plus any held wrench."""
+        layout = self._thrusters
+        assert layout is not None
+        cycle = int(self.time / self._period + 1e-6)
+        into = self.time - cycle * self._period
+        asked = np.where(self._duty * self._period < self._min_pulse, 0, self._duty * self._period)
+        if cycle != self._cycle:
+            self._cycle, self._pulses = cycle, asked
+        spill = max(into + step - self._period, 0.0)
+        opened = np.clip(self._pulses - into, 0, step) + np.minimum(asked, spill)
+        thrust = (layout.max_thrust * opened / step)[:, None] * layout.directions
+        torque = (layout.positions[:, 0] * thrust[:, 1] - layout.positions[:, 1] * thrust[:, 0]).sum()
+        if layout.has_wheel:
+            speed = self.wheel_speed - self._wheel_torque * step / layout.wheel_inertia
+            speed = min(max(speed, -layout.wheel_max_speed), layout.wheel_max_speed)
+            torque -= (speed - self.wheel_speed) * layout.wheel_inertia / step
+            self.wheel_speed = speed
+        return self._wrench + np.array([*thrust.sum(axis=0), 0, 0, 0, torque])
+
+    def _call(self, name: str, *arguments: Any, **options: Any) -> Any:
+        return getattr(self._bullet, name)(*arguments, **options, physicsClientId=self._client)

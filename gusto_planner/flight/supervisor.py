@@ -1,0 +1,186 @@
+"""What to do when odometry, a goal, a map or a fault arrives."""
+
+from __future__ import annotations
+
+import threading
+from typing import Any
+
+import numpy as np
+
+from gusto_planner.arrays import Array, ProblemError
+from gusto_planner.flight.goals import Goal
+from gusto_planner.flight.guard import Guard
+from gusto_planner.flight.navigator import Navigator
+from gusto_planner.flight.pilot import Pilot
+from gusto_planner.flight.planning import prepare_flights
+from gusto_planner.flight.reports import Code, Health, Level, Output, Phase, Progress, Refusal
+from gusto_planner.flight.settings import Settings
+from gusto_planner.flight.situation import Situation
+from gusto_planner.flight.worker import ThreadWorker, Worker
+from gusto_planner.models import FreeFlyer
+from gusto_planner.problem import Scene
+from gusto_planner.world import World
+
+
+class Supervisor:
+    """Flies goals in a scene. Call `tick` at the wrench's rate, and the rest from any thread.
+
+    Every method but `prepare` and `close` is quick: plans are made on `planner`, and paths are
+    checked against maps on `checker`. Both are threads unless given. `now` is in seconds, on the
+    one clock that also stamps odometry. Whatever a call has to say comes out of the next tick.
+    """
+
+    def __init__(
+        self,
+        scene: Scene,
+        settings: Settings | None = None,
+        *,
+        planner: Worker | None = None,
+        checker: Worker | None = None,
+    ) -> None:
+        if not isinstance(scene.model, FreeFlyer):
+            raise ProblemError("model", f"only free-flyers can be flown, not {scene.model.name}")
+        self._lock = threading.Lock()
+        self._workers = planner or ThreadWorker("planner"), checker or ThreadWorker("checker")
+        self._situation = Situation(scene, scene.model, settings or Settings())
+        self._pilot = Pilot(self._situation)
+        self._navigator = Navigator(self._situation, self._workers[0])
+        self._guard = Guard(self._situation, self._workers[1])
+        self._ticked = -np.inf
+
+    def prepare(self) -> None:
+        """Build what plans reuse, so that the first is quick. Blocks: call it before the ticks."""
+        prepare_flights(self._situation.outlook(0.0))
+
+    def observe(self, now: float, state: Any, stamp: float | None = None) -> None:
+        """Take odometry that was measured at `stamp`, by default now.
+
+        `state` is laid out as the model's: the velocity is in the world frame. Pass it on even if
+        it is not finite or its quaternion is zero: that is a fault, which is handled here.
+        """
+        with self._lock:
+            self._pilot.observe(now, state, now if stamp is None else stamp)
+
+    def request(self, now: float, goal: Goal) -> int:
+        """Take a goal, and return its id, which counts from 1. A bad goal is refused by an event.
+
+        The running goal is pre-empted only once the new one has a plan.
+        """
+        with self._lock:
+            return self._navigator.request(now, goal, self._pilot.fault(now))
+
+    def refuse(self, now: float, reason: str) -> int:
+        """Report a goal that could not be read, such as one in an unknown frame. Returns its id."""
+        with self._lock:
+            return self._navigator.refuse(now, reason)
+
+    def cancel(self, now: float, goal_id: int) -> bool:
+        """End one goal, and brake if it was being flown. False if it had already ended."""
+        with self._lock:
+            return self._navigator.cancel(now, goal_id)
+
+    def stop(self, now: float) -> bool:
+        """End every goal, brake and hold. False if nothing is in control, so nothing brakes.
+
+        That is so before the first flight, and while there is no odometry.
+        """
+        with self._lock:
+            situation = self._situation
+            if not self._navigator.abandon(now, Code.STOPPED, "stopped on request"):
+                situation.say(now, Code.STOPPED, "stopped on request")
+            situation.ask_to_brake(now)
+            return situation.timeline is not None
+
+    def set_world(self, world: World, stamp: float) -> None:
+        """Replace the whole world, the scene's own obstacles and keep-in zones too.
+
+        `stamp` is the world's time zero: a moving obstacle is at its `center` then. Until this is
+        called the world is the scene's, and its time zero is the first tick.
+        """
+        with self._lock:
+            self._situation.set_world(world, stamp)
+
+    def set_model(self, now: float, model: FreeFlyer) -> None:
+        """Change the flight mode. A moving robot slows under the old limits, and is replanned."""
+        with self._lock:
+            self._situation.set_model(now, model)
+
+    def configure(self, settings: Settings) -> None:
+        """Change the settings. Those for planning apply from the next plan on."""
+        with self._lock:
+            self._situation.settings = settings
+
+    def tick(self, now: float) -> Output:
+        """Move on to `now`: the wrench to apply, and what there is to publish."""
+        with self._lock:
+            situation = self._situation
+            situation.start_clock(now)
+            if now < self._ticked:
+                message = f"time jumped back by {self._ticked - now:.3g} s"
+                self._pilot.forget()
+                self._let_go(now, Code.TIME_JUMPED, message)
+            self._ticked = now
+            if fault := self._pilot.fault(now, consume=True):
+                self._let_go(now, Code.ODOMETRY_LOST, fault)
+            else:
+                self._pilot.watch(now)
+                self._guard.step(now)
+                self._navigator.step(now)
+            return Output(self._pilot.wrench(now), *situation.news(now))
+
+    def state(self, now: float) -> Array | None:
+        """The robot's filtered state, or None without fresh odometry."""
+        with self._lock:
+            return None if self._pilot.fault(now) else self._situation.estimator.at(now).state
+
+    def progress(self, now: float, goal_id: int | None = None) -> Progress | None:
+        """Feedback on a goal, by default the one being flown. None once it has ended."""
+        with self._lock:
+            if self._pilot.fault(now):
+                return None
+            return self._navigator.progress(now, goal_id, self._phase(now))
+
+    @property
+    def refusal(self) -> Refusal | None:
+        """Why the latest goal was refused or is blocked. None again once a plan is flown."""
+        return self._situation.refusal
+
+    def health(self, now: float) -> Health:
+        """A summary for diagnostics."""
+        with self._lock:
+            situation, phase = self._situation, self._phase(now)
+            level, message = Level.OK, str(phase)
+            if fault := self._pilot.fault(now):
+                waiting = not situation.estimator.heard
+                level, message = Level.WARN if waiting else Level.ERROR, fault
+            elif situation.danger:
+                level, message = Level.ERROR, situation.danger
+            elif situation.mission is not None and situation.mission.failure:
+                level, message = Level.WARN, f"blocked: {situation.mission.failure}"
+            return Health(level, message, phase, self._pilot.figures(now) | situation.counts)
+
+    def close(self) -> None:
+        """Cancel any solve and end the workers, within a second. The last wrench is yours."""
+        for worker in self._workers:
+            worker.cancel()
+        for worker in self._workers:
+            worker.close()
+
+    def _let_go(self, now: float, code: Code, message: str) -> None:
+        """Drop every goal and trajectory, since nothing says where the robot is on them."""
+        situation = self._situation
+        ended = self._navigator.abandon(now, code, message)
+        if situation.timeline is not None and not ended:
+            situation.say(now, code, message)
+        self._guard.reset()
+        situation.let_go(now)
+
+    def _phase(self, now: float) -> Phase:
+        timeline, mission = self._situation.timeline, self._situation.mission
+        if self._pilot.fault(now):
+            return Phase.NO_ODOMETRY
+        if timeline is None:
+            return Phase.IDLE
+        if now < timeline.last.end:
+            return Phase.BRAKING if timeline.at(now).braking else Phase.FLYING
+        return Phase.BLOCKED if mission is not None and mission.failure else Phase.HOLDING

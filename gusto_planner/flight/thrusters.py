@@ -1,0 +1,166 @@
+"""On/off thrusters and a reaction wheel on a planar robot: from a wrench to their commands."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+
+from gusto_planner.arrays import (
+    Array,
+    ProblemError,
+    finite,
+    nonnegative,
+    norms,
+    positive,
+    settle,
+    unit,
+    vector,
+)
+
+MAX_THRUSTERS = 64
+
+_WHEEL_LOOKAHEAD = 0.5  # seconds for which a wheel torque could be held without overspeeding
+_WHEEL_IDLE = 0.25  # share of its top speed below which the wheel is not worth any gas
+_UNLOAD_SECONDS = 5.0
+_FUEL_WEIGHT = 1e-3
+
+
+@dataclass(frozen=True, eq=False)
+class ThrusterLayout:
+    """Where the thrusters are, and which way each pushes the robot, in the body frame.
+
+    `max_thrust` is the force of one open thruster. The wheel's three figures are all zero for a
+    robot without one.
+    """
+
+    positions: Any
+    directions: Any
+    max_thrust: float
+    wheel_max_torque: float = 0.0
+    wheel_inertia: float = 0.0
+    wheel_max_speed: float = 0.0
+
+    def __post_init__(self) -> None:
+        positions = finite("positions", self.positions)
+        if positions.ndim != 2 or positions.shape[1] != 2:
+            raise ProblemError("positions", "expected 2 numbers for each thruster")
+        if not 0 < len(positions) <= MAX_THRUSTERS:
+            raise ProblemError("positions", f"expected 1 to {MAX_THRUSTERS} thrusters")
+        given = finite("directions", self.directions)
+        if given.shape != positions.shape:
+            raise ProblemError("directions", f"expected 2 numbers for each of {len(positions)}")
+        settle(
+            self,
+            positions=positions,
+            directions=np.array([unit(f"directions[{i}]", d, 2) for i, d in enumerate(given)]),
+            max_thrust=positive("max_thrust", self.max_thrust),
+        )
+        keys = ("wheel_max_torque", "wheel_inertia", "wheel_max_speed")
+        wheel = {key: nonnegative(key, getattr(self, key)) for key in keys}
+        if any(wheel.values()) and not all(wheel.values()):
+            raise ProblemError(min(wheel, key=wheel.__getitem__), "a wheel needs it above zero")
+        settle(self, **wheel)
+
+    def __len__(self) -> int:
+        return len(self.positions)
+
+    @property
+    def has_wheel(self) -> bool:
+        """Whether there is a reaction wheel."""
+        return self.wheel_max_torque > 0
+
+    @cached_property
+    def matrix(self) -> Array:
+        """The body wrench (force x, force y, torque) of each open thruster, one column each."""
+        (x, y), (along_x, along_y) = self.positions.T, self.directions.T
+        return np.asarray(self.max_thrust * np.array([along_x, along_y, x * along_y - y * along_x]))
+
+
+@dataclass(frozen=True, eq=False)
+class Actuation:
+    """A duty cycle from 0 to 1 for each thruster, and the wheel's torque on the robot.
+
+    The motor's torque on the wheel is the opposite, so a positive `wheel_torque` lowers the wheel's
+    speed. `wheel_speed` is the one that was allowed for, in rad/s about the body's z.
+    """
+
+    duty: Array
+    wheel_torque: float
+    wheel_speed: float
+
+
+class Allocator:
+    """Shares a wrench among thrusters and wheel, for the least gas. For use by one thread.
+
+    The wheel gives the torque while it has speed to spare, and thrust that is left over slows it
+    down. A wrench that is out of reach is scaled down, so that it keeps its direction.
+    """
+
+    def __init__(self, layout: ThrusterLayout) -> None:
+        from scipy.optimize import lsq_linear
+
+        self.layout = layout
+        self._solve = lsq_linear
+        self._scale = 1 / np.maximum(np.abs(layout.matrix).max(axis=1), 1e-9)
+        columns = layout.matrix.T * self._scale
+        self._system = np.vstack([columns.T, np.full(len(layout), _FUEL_WEIGHT)])
+        # The wrenches in reach form a zonotope, each of whose faces is parallel to two columns.
+        faces = np.array([np.cross(a, b) for a, b in combinations([*columns, *np.eye(3)], 2)])
+        faces = faces[norms(faces) > 1e-9]
+        faces = np.vstack([faces, -faces])
+        self._reach = np.maximum(faces @ columns.T, 0).sum(axis=1)
+        self._faces = faces * self._scale
+        self._time: float | None = None
+        self._wheel_speed = self._wheel_torque = 0.0
+
+    def allocate(self, now: float, wrench: Any, wheel_speed: float | None = None) -> Actuation:
+        """The commands for a body wrench (force x, force y, torque). Zero closes every valve.
+
+        Without a measured `wheel_speed`, the torques commanded so far are integrated from rest.
+        """
+        wanted = vector("wrench", wrench, 3)
+        self._follow_wheel(now, wheel_speed)
+        duty, self._wheel_torque = np.zeros(len(self.layout)), 0.0
+        if wanted.any():
+            low, high = self._wheel_range()
+            wheel = min(max(wanted[2], low), high)
+            thrust = wanted - (0.0, 0.0, wheel)
+            thrust *= self._share(np.zeros(3), thrust)
+            unload = min(max(self._unloading(), low - wheel), high - wheel)
+            unload *= self._share(thrust, np.array([0.0, 0.0, -unload]))
+            thrust[2] -= unload
+            target = np.append(thrust * self._scale, 0.0)
+            duty = self._solve(self._system, target, (0, 1), method="bvls", tol=1e-12).x
+            duty = np.where(duty < 1e-5, 0.0, np.minimum(duty, 1.0))
+            self._wheel_torque = float(wheel + unload)
+        return Actuation(duty, self._wheel_torque, self._wheel_speed)
+
+    def _follow_wheel(self, now: float, measured: float | None) -> None:
+        if measured is not None and np.isfinite(measured):
+            self._wheel_speed = float(measured)
+        elif self._time is not None and self.layout.has_wheel:
+            held = min(max(now - self._time, 0.0), _WHEEL_LOOKAHEAD)
+            self._wheel_speed -= self._wheel_torque * held / self.layout.wheel_inertia
+        self._time = now
+
+    def _wheel_range(self) -> tuple[float, float]:
+        layout = self.layout
+        spare = self._wheel_speed + np.array([-1.0, 1.0]) * layout.wheel_max_speed
+        low, high = spare * layout.wheel_inertia / _WHEEL_LOOKAHEAD
+        top = layout.wheel_max_torque
+        return min(max(low, -top), 0.0), max(min(high, top), 0.0)
+
+    def _unloading(self) -> float:
+        idle = _WHEEL_IDLE * self.layout.wheel_max_speed
+        excess = self._wheel_speed - min(max(self._wheel_speed, -idle), idle)
+        return excess * self.layout.wheel_inertia / _UNLOAD_SECONDS
+
+    def _share(self, base: Array, extra: Array) -> float:
+        """How much of `extra`, from 0 to 1, the thrusters can add to `base`."""
+        push, spare = self._faces @ extra, self._reach - self._faces @ base
+        outward = push > 1e-9
+        return max(float((spare[outward] / push[outward]).min(initial=1.0)), 0.0)
