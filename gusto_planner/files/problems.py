@@ -1,0 +1,240 @@
+"""Problem and scene files."""
+
+from __future__ import annotations
+
+import json
+import os
+from collections.abc import Callable, Hashable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, TypeVar
+
+from gusto_planner.arrays import Array, ProblemError
+from gusto_planner.files.errors import FileError
+from gusto_planner.files.fields import Field
+from gusto_planner.files.robots import Robot, Vehicle, read_vehicle
+from gusto_planner.files.shipped import find
+from gusto_planner.files.worlds import read_world
+from gusto_planner.models import Model
+from gusto_planner.models.rules import FaceForward, Pointing, Rule
+from gusto_planner.problem import Approach, Cost, Problem, Scene
+from gusto_planner.targets import FREE, Near, Within
+
+MAX_WAYPOINTS = 100
+MAX_CONSTRAINTS = 100
+
+_SCENE_KEYS = ("model", "robot", "world", "clearance", "final_time", "time_weight", "cost")
+_SCENE_KEYS += ("constraints",)
+_FLIGHT_KEYS = ("start", "goal", "waypoints", "approach")
+
+T = TypeVar("T")
+
+
+@dataclass(frozen=True, eq=False)
+class Setup:
+    """A scene with its robot, and the scene's `start` and `goal` if it has them.
+
+    `home` is the state in which a simulated robot starts, and `demo_goal` is a goal for `Problem`.
+    """
+
+    scene: Scene
+    robot: Robot
+    home: Array | None
+    demo_goal: Mapping[str, Any] | None
+
+
+class Recent:
+    """The few things that were last built, by key."""
+
+    def __init__(self, size: int = 8) -> None:
+        self._size = size
+        self._things: dict[Hashable, Any] = {}
+
+    def get(self, key: Hashable, build: Callable[[], T]) -> T:
+        """The thing kept under `key`, or else a new one from `build`."""
+        thing: T = self._things.pop(key) if key in self._things else build()
+        self._things[key] = thing
+        if len(self._things) > self._size:
+            del self._things[next(iter(self._things))]
+        return thing
+
+
+class Reader:
+    """Reads many problems, and gives those with equal robots or worlds the same objects."""
+
+    def __init__(self) -> None:
+        self._models = Recent(64)
+        self._worlds = Recent()
+
+    def problem(self, document: Field) -> Problem:
+        """The problem of a whole document."""
+        entries = _entries(document)
+        document.require(entries, "start", "goal")
+        return _read_flight(document, entries, self.scene(document, entries)[0])
+
+    def scene(self, document: Field, entries: dict[str, Field]) -> tuple[Scene, Vehicle]:
+        """The scene of a document's entries."""
+        vehicle = read_vehicle(entries["robot"], entries.get("model"))
+        model = self._models.get(vehicle.model, lambda: vehicle.model)
+        world = entries.get("world", Field(None))
+        values: dict[str, Any] = {
+            "final_time": _read_final_time(entries["final_time"]),
+            "world": self._worlds.get(
+                (model.dimension, _identity(world)), lambda: read_world(world, model.dimension)
+            ),
+        }
+        values |= {k: entries[k].number() for k in ("clearance", "time_weight") if k in entries}
+        if (cost := entries.get("cost")) is not None:
+            weights = cost.entries(("control_weight",))
+            matrices = {name: entry.matrix(model.control_size) for name, entry in weights.items()}
+            values["cost"] = cost.build(Cost, **matrices)
+        rules = _few(entries, "constraints", MAX_CONSTRAINTS)
+        values["constraints"] = [_read_rule(item, model.dimension) for item in rules]
+        try:
+            return Scene(model=model, **values), vehicle
+        except ProblemError as error:
+            source = entries.get(error.key.partition("[")[0].partition(".")[0], document)
+            raise FileError(source.file, error.key, error.cause) from None
+
+
+def open_problem(name_or_path: str | os.PathLike[str]) -> Field:
+    """The document of a problem file, or of a shipped example or scene."""
+    return Field.read(Field(None).build(find, name_or_path, "examples", "scenes"))
+
+
+def load_problem(name_or_path: str | os.PathLike[str]) -> Problem:
+    """The problem in a YAML or JSON file, or a shipped example. Raises `FileError`."""
+    return Reader().problem(open_problem(name_or_path))
+
+
+def parse_problem(
+    document: Mapping[str, Any], folder: str | os.PathLike[str] | None = None
+) -> Problem:
+    """The problem in a mapping laid out as a file is. Its paths are relative to `folder`."""
+    return Reader().problem(Field(document, folder=Path(folder or "")))
+
+
+def load_scene(name_or_path: str | os.PathLike[str], robot: str | None = None) -> Scene:
+    """The scene in a scene or problem file, or a shipped one. A `robot` preset replaces its own."""
+    document = open_problem(name_or_path)
+    entries = _entries(document, robot)
+    scene = Reader().scene(document, entries)[0]
+    _read_flight(document, entries, scene)
+    return scene
+
+
+def load_setup(scene: str | os.PathLike[str], robot: str | None = None) -> Setup:
+    """As `load_scene`, with all that it takes to simulate and fly a free-flyer there."""
+    document = open_problem(scene)
+    entries = _entries(document, robot)
+    built, vehicle = Reader().scene(document, entries)
+    start = _read_flight(document, entries, built).start
+    return Setup(
+        scene=built,
+        robot=document.build(vehicle.as_robot),
+        home=start if "start" in entries else None,
+        demo_goal=_read_targets(entries["goal"], built.model) if "goal" in entries else None,
+    )
+
+
+def _entries(document: Field, robot: str | None = None) -> dict[str, Field]:
+    """The top-level entries, over those of the scene that the document names."""
+    entries = _own_entries(document)
+    if (name := entries.get("scene")) is not None:
+        path = name.build(find, name.text(), "scenes", "examples", folder=name.folder)
+        shared = _own_entries(Field.read(path))
+        if "scene" in shared:
+            raise name.error(f"{path} names a scene itself; name that one instead")
+        entries = {key: shared[key] for key in _SCENE_KEYS if key in shared} | entries
+    if robot:
+        entries["robot"] = Field(os.fspath(robot), "robot")
+    document.require(entries, "robot", "final_time")
+    return entries
+
+
+def _own_entries(document: Field) -> dict[str, Field]:
+    document.check_version()
+    if {"status", "solve_seconds"} <= document.entries().keys():
+        raise document.error("is a result, not a problem or a scene")
+    return document.entries((*_SCENE_KEYS, *_FLIGHT_KEYS, "scene", "format_version"))
+
+
+def _identity(world: Field) -> Hashable:
+    """What two `world` entries share if they describe the same world."""
+    try:
+        text = json.dumps(world.value, sort_keys=True)
+    except (TypeError, ValueError, RecursionError):
+        return object()
+    return (text, world.folder) if '"file"' in text or '"zones"' in text else text
+
+
+def _few(entries: dict[str, Field], key: str, limit: int) -> list[Field]:
+    items = entries[key].items() if key in entries else []
+    if len(items) > limit:
+        raise entries[key].error(f"has {len(items)} items; the limit is {limit}")
+    return items
+
+
+def _read_final_time(field: Field) -> Any:
+    if isinstance(field.value, Mapping):
+        span = field.record(("min", "max"))
+        return span["min"].number(), span["max"].number()
+    if field.is_list:
+        raise field.expected("one number, or {min: ..., max: ...}")
+    return field.number()
+
+
+def _read_rule(field: Field, dimension: int) -> Rule:
+    kind: Callable[..., Rule]
+    if field.typed((FaceForward.name, Pointing.name)) == FaceForward.name:
+        kind, entries = FaceForward, field.record(("type",), ("max_angle", "axis"))
+    else:
+        optional = ("axis", "direction", "target", "away")
+        kind, entries = Pointing, field.record(("type", "angle"), optional)
+    del entries["type"]
+    return field.build(kind, **_read_settings(entries, dimension))
+
+
+def _read_settings(entries: dict[str, Field], dimension: int) -> dict[str, Any]:
+    values: dict[str, Any] = {}
+    for key, entry in entries.items():
+        if key in ("axis", "direction", "target"):
+            values[key] = entry.vector(dimension)
+        else:
+            values[key] = entry.flag() if key == "away" else entry.number()
+    return values
+
+
+def _read_flight(document: Field, entries: dict[str, Field], scene: Scene) -> Problem:
+    model = scene.model
+    parts = entries["start"].entries(model.state_parts) if "start" in entries else {}
+    start = {name: entry.vector(model.state_parts[name]) for name, entry in parts.items()}
+    goal = _read_targets(entries["goal"], model) if "goal" in entries else {}
+    waypoints = [_read_targets(item, model) for item in _few(entries, "waypoints", MAX_WAYPOINTS)]
+    approach = None
+    if (cone := entries.get("approach")) is not None:
+        keys = cone.record(("direction", "half_angle", "length", "max_speed"), ("clearance",))
+        approach = cone.build(Approach, **_read_settings(keys, model.dimension))
+    return document.build(scene.problem, start, goal, waypoints=waypoints, approach=approach)
+
+
+def _read_targets(field: Field, model: Model) -> dict[str, Any]:
+    parts = field.entries(model.state_parts)
+    return {name: _read_target(entry, model.state_parts[name]) for name, entry in parts.items()}
+
+
+def _read_target(field: Field, size: int) -> Any:
+    if isinstance(field.value, str) and field.value.strip().isalpha():
+        if field.text().lower() in ("nan", "inf", "infinity", "pi"):
+            field.number()
+        return field.choice((FREE,))
+    if not isinstance(field.value, Mapping):
+        return field.vector(size)
+    entries = field.entries(("center", "radius", "min", "max"))
+    if not entries.keys() & {"min", "max"}:
+        field.require(entries, "center", "radius")
+        return Near(entries["center"].vector(size), entries["radius"].number())
+    if entries.keys() & {"center", "radius"}:
+        raise field.error("give either center and radius, or min and max")
+    field.require(entries, "min", "max")
+    return Within(entries["min"].vector(size), entries["max"].vector(size))
