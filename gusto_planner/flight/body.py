@@ -94,6 +94,7 @@ class Figures(NamedTuple):
     """What a robot can do in every direction, whatever its attitude, and how large it is."""
 
     inertia: Array
+    inverse_inertia: Array
     force: float
     torque: float
     acceleration: float
@@ -111,6 +112,7 @@ def figures(model: FreeFlyer) -> Figures:
     spheres = [(length(np.array(at)), radius) for at, radius in model.body] or [(0, model.radius)]
     return Figures(
         inertia,
+        np.linalg.inv(inertia),
         force,
         torque,
         force / model.mass,

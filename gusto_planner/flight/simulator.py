@@ -156,7 +156,9 @@ class SimulatedRobot:
         spill = max(into + step - self._period, 0.0)
         opened = np.clip(self._pulses - into, 0, step) + np.minimum(asked, spill)
         thrust = (layout.max_thrust * opened / step)[:, None] * layout.directions
-        torque = (layout.positions[:, 0] * thrust[:, 1] - layout.positions[:, 1] * thrust[:, 0]).sum()
+        torque = (
+            layout.positions[:, 0] * thrust[:, 1] - layout.positions[:, 1] * thrust[:, 0]
+        ).sum()
         if layout.has_wheel:
             speed = self.wheel_speed - self._wheel_torque * step / layout.wheel_inertia
             speed = min(max(speed, -layout.wheel_max_speed), layout.wheel_max_speed)

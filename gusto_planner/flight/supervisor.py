@@ -50,7 +50,7 @@ class Supervisor:
 
     def prepare(self) -> None:
         """Build what plans reuse, so that the first is quick. Blocks: call it before the ticks."""
-        prepare_flights(self._situation.outlook(0.0))
+        prepare_flights(self._situation.outlook())
 
     def observe(self, now: float, state: Any, stamp: float | None = None) -> None:
         """Take odometry that was measured at `stamp`, by default now.
@@ -120,7 +120,7 @@ class Supervisor:
                 self._pilot.forget()
                 self._let_go(now, Code.TIME_JUMPED, message)
             self._ticked = now
-            if fault := self._pilot.fault(now, consume=True):
+            if fault := self._pilot.fault_since_last_tick(now):
                 self._let_go(now, Code.ODOMETRY_LOST, fault)
             else:
                 self._pilot.watch(now)
@@ -131,7 +131,7 @@ class Supervisor:
     def state(self, now: float) -> Array | None:
         """The robot's filtered state, or None without fresh odometry."""
         with self._lock:
-            return None if self._pilot.fault(now) else self._situation.estimator.at(now).state
+            return None if self._pilot.fault(now) else self._situation.robot(now).state
 
     def progress(self, now: float, goal_id: int | None = None) -> Progress | None:
         """Feedback on a goal, by default the one being flown. None once it has ended."""
@@ -151,7 +151,7 @@ class Supervisor:
             situation, phase = self._situation, self._phase(now)
             level, message = Level.OK, str(phase)
             if fault := self._pilot.fault(now):
-                waiting = not situation.estimator.heard
+                waiting = not self._pilot.heard
                 level, message = Level.WARN if waiting else Level.ERROR, fault
             elif situation.danger:
                 level, message = Level.ERROR, situation.danger

@@ -66,8 +66,17 @@ class Timeline:
         """Where the robot is to be at a time."""
         return self.at(time).sample(time)[0]
 
+    def states(self, times: Array) -> Array:
+        """The state at each of many times, none of them before the first start."""
+        states = np.empty((len(times), self.last.limits.state_size))
+        for flight in self.flights:
+            mine = (times >= flight.start) | (flight is self.flights[0])
+            states[mine] = flight.trajectory.sample(times[mine] - flight.start)[0]
+        return states
+
     def spliced(self, now: float, flight: Flight) -> Timeline:
         """With `flight` in force from its start on, and without what is over by `now`."""
+        if flight.start <= now:
+            return Timeline((flight,))
         running = self.at(now).start
-        kept = (f for f in self.flights if running <= f.start < flight.start > now)
-        return Timeline((*kept, flight))
+        return Timeline((*(f for f in self.flights if running <= f.start < flight.start), flight))

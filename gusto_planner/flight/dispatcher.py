@@ -1,0 +1,183 @@
+"""Gets a plan from the worker that joins the timeline without a step, and suits the newest map."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+from gusto_planner.arrays import Array
+from gusto_planner.flight.body import Motion, derated, figures, length
+from gusto_planner.flight.mission import Mission
+from gusto_planner.flight.planning import Order, make_plan
+from gusto_planner.flight.reports import Code
+from gusto_planner.flight.situation import Situation
+from gusto_planner.flight.timeline import Flight, Timeline
+from gusto_planner.flight.worker import Done, Worker
+from gusto_planner.models import FreeFlyer
+from gusto_planner.result import Result, Status
+
+_LEAD = 0.25  # seconds from the order to the join, at least
+_MOST_RECHECKS = 3  # against ever newer maps; after that the guard takes over
+_AS_GOOD_AS_REST = 1e-3  # braking distance in metres, or angle in radians
+_ROUNDING = 1.002  # by which a verified plan may pass a speed limit
+
+_CODES = {
+    Status.INVALID_PROBLEM: Code.INVALID_GOAL,
+    Status.START_IN_COLLISION: Code.START_IN_COLLISION,
+    Status.GOAL_IN_COLLISION: Code.GOAL_IN_COLLISION,
+    Status.INFEASIBLE: Code.INFEASIBLE,
+    Status.NOT_CONVERGED: Code.NOT_CONVERGED,
+    Status.TIMEOUT: Code.TIMEOUT,
+}
+
+
+class Failure(NamedTuple):
+    """Why there is no plan, and where the trouble is, if known."""
+
+    code: Code
+    message: str
+    trouble: Array | None = None
+
+
+@dataclass(eq=False)
+class _Task:
+    """`basis` is the flight that is joined. Once there is a `plan`, the job is to check it."""
+
+    mission: Mission
+    order: Order
+    basis: Flight | None
+    ordered: float
+    world_version: int
+    plan: Flight | None = None
+    rechecks: int = 0
+
+
+class Dispatcher:
+    """A plan begins a little in the future. If it comes later still, it is ordered again."""
+
+    def __init__(self, situation: Situation, worker: Worker) -> None:
+        self._situation, self._worker = situation, worker
+        self._task: _Task | None = None
+        self._lead = _LEAD
+
+    def is_on(self, mission: Mission) -> bool:
+        """Whether the worker is busy with a mission."""
+        return self._task is not None and self._task.mission is mission
+
+    def drop(self, mission: Mission) -> None:
+        """Stop any work on a mission."""
+        if self.is_on(mission):
+            self._worker.cancel()
+            self._task = None
+
+    def circumstances(self, now: float) -> object:
+        """All that could make a plan succeed which has failed."""
+        situation = self._situation
+        last = situation.timeline and situation.timeline.last
+        at_rest = last is None or now >= last.end
+        return situation.world_version, situation.model, situation.settings, last, at_rest
+
+    def work_on(self, now: float, mission: Mission | None) -> None:
+        """See to it that the worker is planning this mission and no other."""
+        situation = self._situation
+        if self._task is not None:
+            if self._task.mission is mission and self._is_current(self._task):
+                return
+            self._task.mission.tried = None
+            self.drop(self._task.mission)
+        if mission is None or situation.brake_asked is not None:
+            return
+        join, timeline = now + self._lead, situation.timeline
+        model = derated(situation.model, situation.settings.authority)
+        start = timeline.motion(join) if timeline else _drifting(model, situation.robot(now))
+        start = start if timeline else start.coasted(self._lead)
+        speeds = (
+            length(start.velocity) / model.max_speed,
+            length(start.spin) / model.max_angular_speed,
+        )
+        if max(speeds) <= _ROUNDING:
+            start = start._replace(
+                velocity=start.velocity / max(speeds[0], 1), spin=start.spin / max(speeds[1], 1)
+            )
+        elif timeline is not None:
+            return  # a brake is bringing the speed down
+        elif not mission.goal.plan_only:
+            situation.brake(now, situation.robot(now))
+            return
+        flown = max(join - mission.began, 0.0)
+        targets, guess = mission.targets_after(join), mission.guess(join)
+        order = Order(situation.outlook(), join, start, targets, guess, flown)
+        basis = timeline.at(join) if timeline else None
+        self._task = _Task(mission, order, basis, now, situation.world_version)
+        mission.tried = self.circumstances(now)
+        self._worker.submit(now, lambda cancel: make_plan(order, cancel))
+
+    def poll(self, now: float) -> tuple[Mission, Flight | Failure] | None:
+        """A flight that can be put in force as it is, or the reason why there is none."""
+        task = self._task
+        if task is None or not self._is_current(task) or not (done := self._worker.poll(now)):
+            return None
+        self._task = None
+        outcome = self._take(now, task, done)
+        return None if outcome is None else (task.mission, outcome)
+
+    def _is_current(self, task: _Task) -> bool:
+        situation = self._situation
+        if task.order.outlook.model != situation.model:
+            return False
+        basis = situation.timeline.at(task.order.join) if situation.timeline else None
+        return task.mission.goal.plan_only or (
+            basis is task.basis and situation.brake_asked is None
+        )
+
+    def _take(self, now: float, task: _Task, done: Done) -> Flight | Failure | None:
+        situation, mission = self._situation, task.mission
+        if done.error is not None:
+            return Failure(Code.PLANNER_ERROR, f"the planner failed: {done.error}")
+        if task.plan is None:
+            result: Result = done.value
+            mission.planning_seconds = situation.counts["planning_seconds"] = result.solve_seconds
+            situation.counts["plans"] += 1
+            if result.trajectory is None:
+                mission.draft = None
+                code = _CODES.get(result.status, Code.PLANNER_ERROR)
+                return Failure(code, result.message, result.trouble)
+            task.plan = Flight(
+                task.order.join, result.trajectory, situation.model, False, mission.id
+            )
+        elif done.value is not None:
+            mission.draft, mission.tried = task.plan.trajectory, None
+            return None
+        plan = task.plan
+        if mission.goal.plan_only:
+            return plan
+        if task.world_version != situation.world_version and task.rechecks < _MOST_RECHECKS:
+            outlook = situation.outlook()
+            task.world_version, task.rechecks = situation.world_version, task.rechecks + 1
+            self._task = task
+            self._worker.submit(now, lambda _: outlook.conflict(Timeline((plan,)), plan.start))
+            return None
+        if self._can_wait(task):
+            return replace(plan, start=max(now, task.basis.end if task.basis else now))
+        self._lead = max(_LEAD, 1.5 * (now - task.ordered), 0.7 * self._lead)
+        if now > plan.start:
+            mission.draft, mission.tried = plan.trajectory, None
+            return None
+        return plan
+
+    def _can_wait(self, task: _Task) -> bool:
+        """Whether the plan is as good at any other time: it starts from rest, and nothing moves."""
+        situation, start = self._situation, task.order.start
+        if situation.world.moving or task.order.outlook.world.moving:
+            return False
+        if situation.timeline is None:
+            return not (start.velocity.any() or start.spin.any())
+        return task.basis is situation.timeline.last and task.basis.end <= task.order.join
+
+
+def _drifting(model: FreeFlyer, robot: Motion) -> Motion:
+    """The motion of a robot that nothing controls, taken as rest if feedback can absorb it."""
+    able = figures(model)
+    distance = length(robot.velocity) ** 2 / (2 * able.acceleration)
+    angle = length(robot.spin) ** 2 / (2 * able.angular_acceleration)
+    return robot.at_rest() if max(distance, angle) < _AS_GOOD_AS_REST else robot

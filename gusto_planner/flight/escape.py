@@ -1,0 +1,142 @@
+"""The checker's job: find whether the path is blocked, and choose a way to come to rest."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from gusto_planner.arrays import Array
+from gusto_planner.flight.body import Motion, figures, length
+from gusto_planner.flight.manoeuvres import Manoeuvres, fan
+from gusto_planner.flight.outlook import Outlook
+from gusto_planner.flight.timeline import Flight, Timeline
+
+PATIENCE = 1.0
+"""Seconds for which a blocked path is flown on, if that is safe, while a new plan is made."""
+_HARD = 0.85  # the share of the limits that is used when the usual one will not do
+_LOOKS = 48
+_TIE = 1e-3
+
+
+@dataclass(frozen=True, eq=False)
+class Finding:
+    """What is in the way, if anything, and the flight to take instead, if there is a better one.
+
+    `safe` says that the robot then keeps the clearance.
+    """
+
+    obstacle: str = ""
+    place: Array | None = None
+    escape: Flight | None = None
+    safe: bool = True
+
+
+def inspect(outlook: Outlook, timeline: Timeline, now: float, join: float, stop: bool) -> Finding:
+    """Check a timeline from `now` on. If it is blocked, or on `stop`, leave it at `join` or later."""
+    blocked = outlook.conflict(timeline, now)
+    if blocked is None and not stop:
+        return Finding()
+    obstacle, place = "", None
+    if blocked is not None:
+        place = timeline.motion(blocked).position
+        obstacle = outlook.world.describe(place, blocked - outlook.stamp)
+    search = _Search(outlook, timeline, join)
+    return Finding(obstacle, place, *search.best(patient=not stop))
+
+
+class _Search:
+    """Tries ways to stop from the gentlest on, and takes the first that leaves room to spare.
+
+    Failing that it takes the one with the most room, and if all touch, the softest touch.
+    """
+
+    def __init__(self, outlook: Outlook, timeline: Timeline, join: float) -> None:
+        self._outlook, self._timeline, self._join = outlook, timeline, join
+        running = timeline.at(join)
+        self._limits = running.limits if join < running.end else outlook.model
+        self._start = timeline.motion(join)
+        self._share = outlook.settings.authority
+        here = outlook.room(self._start.state[None], np.array([join]))[0]
+        self._wanted = min(outlook.scene.clearance + outlook.settings.margin / 2, here - _TIE / 10)
+
+    def best(self, patient: bool) -> tuple[Flight | None, bool]:
+        """The flight, or None to leave the timeline as it is, and whether that is safe."""
+        tried = []
+        for rank, (score, flight) in enumerate(self._options(patient)):
+            if score >= self._wanted and self._wanted > 0 and self._is_safe(flight):
+                return flight, True
+            tried.append((-round(min(score, self._wanted) / _TIE), rank, flight))
+        ranked = [flight for *_, flight in sorted(tried)]
+        for flight in ranked[:3]:
+            if self._is_safe(flight):
+                return flight, True
+        return ranked[0], False
+
+    def _is_safe(self, flight: Flight | None) -> bool:
+        timeline = self._timeline if flight is None else self._timeline.spliced(self._join, flight)
+        return self._outlook.conflict(timeline, self._join) is None
+
+    def _options(self, patient: bool) -> Iterator[tuple[float, Flight | None]]:
+        timeline, join, start = self._timeline, self._join, self._start
+        braking = timeline.last.braking or timeline.last.end <= join
+        if braking:
+            yield self._following(None)
+        elif patient:
+            yield from (self._brake(share * PATIENCE, self._share) for share in (1, 0.5, 0.25))
+        hard = max(self._share, _HARD)
+        yield self._brake(0.0, self._share)
+        yield self._brake(0.0, hard)
+        rate = hard * figures(self._limits).acceleration
+        stopping = length(start.velocity) / rate
+        # On a bend, the line of a brake may only be clear from further along the path.
+        for delay in np.linspace(0, min(timeline.last.end - join, 2 * stopping), 7)[1:]:
+            if delay > 0:
+                yield self._brake(delay, self._share)
+        longest = max(stopping, self._outlook.horizon / 2 if self._outlook.world.moving else 0.0)
+        directions, speed = fan(start.velocity), 0.95 * self._limits.max_speed
+        for seconds in longest * np.geomspace(0.1, 1.5, 9) if longest > _TIE else ():
+            swerves = Manoeuvres(self._limits, start, hard, directions, seconds, speed)
+            times = self._times(join + swerves.duration)
+            scores = self._scores(swerves.states(times - join), times)
+            which = int(np.minimum(scores, self._wanted + 0.1).argmax())
+            yield scores[which], Flight(join, swerves.trajectory(which), self._limits, braking=True)
+        yield self._brake(0.0, 1.0)
+        if not braking:
+            yield self._following(None)
+
+    def _brake(self, delay: float, share: float) -> tuple[float, Flight | None]:
+        start = self._join + delay
+        brake = Manoeuvres.brake(self._limits, self._timeline.motion(start), share)
+        return self._following(Flight(start, brake.trajectory(), self._limits, braking=True))
+
+    def _following(self, flight: Flight | None) -> tuple[float, Flight | None]:
+        timeline = self._timeline if flight is None else self._timeline.spliced(self._join, flight)
+        times = self._times(max(timeline.last.end, self._join + _TIE))
+        return self._scores(timeline.states(times)[None], times)[0], flight
+
+    def _times(self, rest: float) -> Array:
+        outlook, times = self._outlook, np.linspace(self._join, rest, _LOOKS)
+        if not outlook.world.moving:
+            return times
+        # Looking well past the horizon tells stepping aside from merely running ahead.
+        until = max(self._join + 2 * outlook.horizon, rest + outlook.horizon / 2)
+        return np.union1d(times, outlook.times(self._join, until))
+
+    def _scores(self, states: Array, times: Array) -> Array:
+        """For each flight its least room or, if it comes to touch, minus the speed at which."""
+        room = self._outlook.room(states, times)
+        least = room.min(axis=1)
+        if self._wanted <= 0:
+            return least
+        rows, first = np.arange(len(room)), np.maximum((room <= 0).argmax(axis=1), 1)
+        before, after = room[rows, first - 1], room[rows, first]
+        if self._outlook.world.moving:
+            speed = (before - after) / (times[first] - times[first - 1])
+        else:
+            squares = (Motion.of(states).velocity ** 2).sum(axis=2)
+            share = before / np.maximum(before - after, 1e-12)
+            mixed = (1 - share) * squares[rows, first - 1] + share * squares[rows, first]
+            speed = np.sqrt(np.abs(mixed))
+        return np.where(least > 0, least, -speed)

@@ -1,0 +1,102 @@
+"""Ways to come to rest that have a closed form: brake at once, or swerve and then brake."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from gusto_planner.arrays import Array, norms
+from gusto_planner.flight.body import Motion, figures, gyroscopic, length, turned
+from gusto_planner.models import FreeFlyer
+from gusto_planner.trajectory import Trajectory
+
+_SAMPLES = 24
+_SHORTEST = 1e-3
+
+
+@dataclass(frozen=True, eq=False)
+class Manoeuvres:
+    """From `start`, thrust along each of `directions` for `seconds`, and then brake in a line.
+
+    The thrust is `share` of what the robot has in every direction, and ends early at `top_speed`.
+    Meanwhile the spin is braked about its own axis. The rules of a scene are not heeded.
+    """
+
+    model: FreeFlyer
+    start: Motion
+    share: float
+    directions: Array
+    seconds: float = 0.0
+    top_speed: float = 0.0
+
+    @classmethod
+    def brake(cls, model: FreeFlyer, start: Motion, share: float) -> Manoeuvres:
+        """The one manoeuvre that brakes at once."""
+        return cls(model, start, share, np.zeros((1, model.dimension)))
+
+    @cached_property
+    def _phases(self) -> tuple[Array, Array]:
+        """When the acceleration changes, [manoeuvre, 4], and by how much, [manoeuvre, 4, axis]."""
+        rate, velocity = self.share * figures(self.model).acceleration, self.start.velocity
+        along = self.directions @ velocity
+        spare = max(self.top_speed**2 - velocity @ velocity, 0.0)
+        thrust = np.minimum((np.sqrt(along**2 + spare) - along) / rate, self.seconds)
+        reached = velocity + rate * thrust[:, None] * self.directions
+        speed = norms(reached)
+        push, pull = rate * self.directions, -rate * reached / np.maximum(speed, 1e-300)[:, None]
+        times = [0 * thrust, thrust, 0 * thrust + self.seconds, self.seconds + speed / rate]
+        return np.stack(times, axis=1), np.stack([push, -push, pull, -pull], axis=1)
+
+    @cached_property
+    def _spin_seconds(self) -> float:
+        able, spin = figures(self.model), self.start.spin
+        torque = self.share * able.torque
+        # The gyroscopic torque is square to the braking torque. Past the limit, feedback saturates.
+        swirl = length(gyroscopic(able.inertia, spin))
+        return length(able.inertia @ spin) / max(torque**2 - swirl**2, torque**2 / 4) ** 0.5
+
+    @property
+    def duration(self) -> float:
+        """The time until the last of them is at rest."""
+        return max(float(self._phases[0].max()), self._spin_seconds, _SHORTEST)
+
+    def states(self, times: Array) -> Array:
+        """The state of each manoeuvre at each time: [manoeuvre, time, state]."""
+        (changes, jumps), start = self._phases, self.start
+        moving = np.minimum(times, changes[:, 3:])[..., None]
+        since = np.maximum(moving - changes[:, None], 0.0)
+        position = start.position + moving * start.velocity + since**2 / 2 @ jumps
+        velocity = (start.velocity + since @ jumps) * (times < changes[:, 3:])[..., None]
+        spinning = np.minimum(times, self._spin_seconds)[:, None]
+        spent = spinning / max(self._spin_seconds, 1e-300)
+        attitude = turned(start.attitude, start.spin * spinning * (1 - spent / 2))
+        angular = np.concatenate([attitude, start.spin * (1 - spent)], axis=1)
+        angular = np.broadcast_to(angular, (len(changes), *angular.shape))
+        return np.concatenate([position, velocity, angular], axis=2)
+
+    def trajectory(self, which: int = 0) -> Trajectory:
+        """One of the manoeuvres, with a jump in its control wherever a phase ends."""
+        changes, jumps = (part[which] for part in self._phases)
+        stopped, inertia = self._spin_seconds, figures(self.model).inertia
+        end = max(changes[3], stopped, _SHORTEST)
+        ends = np.unique([*changes, stopped, end])
+        counts = np.ceil(_SAMPLES * np.diff(ends) / end).astype(int) + 1
+        times = np.concatenate([*map(np.linspace, ends[:-1], ends[1:], counts)])
+        middles = np.repeat((ends[:-1] + ends[1:]) / 2, counts)[:, None]
+        state = self.states(times)[which]
+        force = self.model.mass * ((middles > changes) @ jumps)
+        slowing = (middles < stopped) * (inertia @ self.start.spin) / max(stopped, 1e-300)
+        torque = gyroscopic(inertia, Motion.of(state).spin) - slowing
+        return Trajectory(self.model, times, state, np.hstack([force, torque]))
+
+
+def fan(velocity: Array) -> Array:
+    """Unit vectors all round, in rings about the velocity, from sideways on to along it."""
+    basis = np.linalg.svd(velocity[None])[2]
+    around = np.linspace(0, 2 * np.pi, 12 if len(velocity) == 3 else 2, endpoint=False)
+    sideways = np.stack([np.cos(around), np.sin(around)], axis=1)[:, : len(basis) - 1] @ basis[1:]
+    tilts = np.pi / 8 * np.array([0, 1, -1, 2, -2, 3, -3])
+    rings = [np.cos(tilt) * sideways + np.sin(tilt) * basis[0] for tilt in tilts]
+    return np.vstack([*rings, basis[0], -basis[0]])

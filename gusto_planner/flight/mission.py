@@ -1,0 +1,88 @@
+"""A goal that has been accepted, and how far it has got."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from gusto_planner.arrays import Array, norms
+from gusto_planner.flight.goals import Goal, Targets
+from gusto_planner.flight.timeline import Flight
+from gusto_planner.targets import misses
+from gusto_planner.trajectory import Trajectory
+
+_AT_WAYPOINT = 2e-3
+
+
+@dataclass(eq=False)
+class Mission:
+    """The id 0 marks the return to a place that was being held, which no one asked for."""
+
+    id: int
+    goal: Goal
+    targets: list[Targets]
+
+    plan: Flight | None = None
+    needs_plan: bool = True
+    began: float = math.inf
+    """When its first plan started."""
+    left: float = math.inf
+    """When the robot leaves the latest plan."""
+    passes: list[float] = field(default_factory=list)
+    """When each waypoint is passed, as far as the timeline gets."""
+    draft: Trajectory | None = None
+    """A plan that came too late, or for an older map: the best guess for the next."""
+
+    failure: str = ""
+    tried: object = None
+    """The circumstances of the latest failure, in which it is no use to try again."""
+    not_before: float = -math.inf
+    replans: int = 0
+    planning_seconds: float = 0.0
+
+    @property
+    def position(self) -> Array | None:
+        """Where the goal is, unless it is malformed."""
+        return self.targets[-1]["position"].center if self.targets else None
+
+    def targets_after(self, time: float) -> list[Targets]:
+        """The waypoints that are still ahead at a time, and the goal."""
+        return self.targets[sum(passed <= time for passed in self.passes) :]
+
+    def leave(self, time: float) -> None:
+        """Note that something else is flown from `time` on."""
+        self.needs_plan, self.left = True, min(self.left, time)
+        self.passes = [passed for passed in self.passes if passed <= time]
+
+    def follow(self, flight: Flight, targets: list[Targets]) -> None:
+        """Note a new plan through `targets`."""
+        self.passes = [-math.inf] * (len(self.targets) - len(targets))
+        trajectory, since = flight.trajectory, 0
+        for waypoint in targets[:-1]:
+            states, layout = trajectory.state[since:], trajectory.model.states
+            gaps = sum(misses(name, at, states[:, layout[name]]) for name, at in waypoint.items())
+            since += int(np.argmax(gaps <= np.min(gaps) + _AT_WAYPOINT))
+            self.passes.append(flight.start + trajectory.time[since])
+        self.replans += self.plan is not None
+        self.plan, self.began, self.left = flight, min(self.began, flight.start), math.inf
+        self.needs_plan, self.draft, self.failure, self.tried = False, None, "", None
+
+    def guess(self, join: float) -> Trajectory | None:
+        """The warm start for a plan that begins at `join`: what is left of the last one."""
+        if self.draft is not None or self.plan is None:
+            return self.draft
+        time = min(join, self.left)
+        if time > self.plan.end - 1.0:
+            return None
+        return self.plan.trajectory.after(max(time - self.plan.start, 0.0))
+
+    def remaining(self, now: float) -> tuple[float, float] | None:
+        """The length and the time of what is left of the plan, if it is being flown."""
+        if self.plan is None or self.needs_plan:
+            return None
+        trajectory = self.plan.trajectory
+        times = np.linspace(now - self.plan.start, trajectory.duration, 100)
+        path = trajectory.sample(times)[0][:, trajectory.model.states["position"]]
+        return float(norms(np.diff(path, axis=0)).sum()), max(self.plan.end - now, 0.0)

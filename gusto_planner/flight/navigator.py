@@ -1,0 +1,193 @@
+"""The life of goals: accepting, planning, joining the timeline, arriving and ending."""
+
+from __future__ import annotations
+
+import math
+
+from gusto_planner.arrays import ProblemError
+from gusto_planner.flight.body import length
+from gusto_planner.flight.dispatcher import Dispatcher, Failure
+from gusto_planner.flight.goals import (
+    ANGLE_TOLERANCE,
+    POSITION_TOLERANCE,
+    Goal,
+    Pose,
+    targets,
+    tolerances,
+)
+from gusto_planner.flight.mission import Mission
+from gusto_planner.flight.reports import Code, Phase, Progress, Refusal
+from gusto_planner.flight.situation import Situation
+from gusto_planner.flight.timeline import Flight
+from gusto_planner.flight.tracking import Error, bandwidths
+from gusto_planner.flight.worker import Worker
+
+_RETRY_PAUSE = 0.5
+_SETTLING = 30.0  # in time constants of the slower loop
+
+
+class Navigator:
+    """There are three places for a goal: being flown, waiting for its first plan, and plan-only.
+
+    The newest goal takes its place from any other, and so nothing queues up.
+    """
+
+    def __init__(self, situation: Situation, worker: Worker) -> None:
+        self._situation = situation
+        self._dispatcher = Dispatcher(situation, worker)
+        self._candidate: Mission | None = None
+        self._preview: Mission | None = None
+        self._last_id = 0
+
+    def request(self, now: float, goal: Goal, odometry_fault: str) -> int:
+        """Accept or refuse a goal."""
+        situation, mission = self._situation, self._new(goal)
+        try:
+            mission.targets = targets(situation.model, goal)
+        except ProblemError as error:
+            self._refuse(now, mission, Failure(Code.INVALID_GOAL, str(error)))
+            return mission.id
+        if odometry_fault:
+            self._refuse(now, mission, Failure(Code.NO_ODOMETRY, odometry_fault))
+            return mission.id
+        if older := self._preview if goal.plan_only else self._candidate:
+            self._end(now, older, Code.PREEMPTED, f"replaced by goal {mission.id}")
+        if goal.plan_only:
+            self._preview = mission
+        else:
+            self._candidate = mission
+        situation.say(now, Code.ACCEPTED, "planning", mission)
+        return mission.id
+
+    def refuse(self, now: float, reason: str) -> int:
+        """Refuse a goal that could not be read."""
+        mission = self._new(Goal(Pose(None)))
+        self._refuse(now, mission, Failure(Code.INVALID_GOAL, reason))
+        return mission.id
+
+    def cancel(self, now: float, goal_id: int) -> bool:
+        """End one goal."""
+        mission = next((m for m in self._missions() if m.id == goal_id != 0), None)
+        if mission is None:
+            return False
+        if mission is self._situation.mission:
+            self._situation.ask_to_brake(now)
+        self._end(now, mission, Code.CANCELLED, "cancelled on request")
+        return True
+
+    def abandon(self, now: float, code: Code, message: str) -> bool:
+        """End every goal. True if anyone was told."""
+        missions = self._missions()
+        for mission in missions:
+            self._end(now, mission, code, message)
+        return any(mission.id for mission in missions)
+
+    def step(self, now: float) -> None:
+        """Take in a finished plan, start the next, and see whether the robot has arrived."""
+        if answer := self._dispatcher.poll(now):
+            mission, outcome = answer
+            if isinstance(outcome, Failure):
+                self._fail(now, mission, outcome)
+            elif mission is self._preview:
+                message = f"planned a flight of {outcome.trajectory.duration:.1f} s"
+                self._end(now, mission, Code.PLANNED, message, outcome)
+            else:
+                self._fly(now, mission, outcome)
+        running = self._situation.mission
+        due = running if running is not None and self._is_due(now, running) else None
+        self._dispatcher.work_on(now, self._candidate or due or self._preview)
+        if running is not None and running.plan is not None and not running.needs_plan:
+            self._check_arrival(now, running, running.plan)
+
+    def progress(self, now: float, goal_id: int | None, phase: Phase) -> Progress | None:
+        """Feedback on one goal, by default the one being flown."""
+        for mission in self._missions():
+            if mission.id and goal_id in (None, mission.id):
+                robot = self._situation.robot(now)
+                straight = length(mission.targets[-1]["position"].center - robot.position)
+                distance, seconds = mission.remaining(now) or (straight, math.nan)
+                ahead = len(mission.targets_after(now)) - 1
+                return Progress(
+                    mission.id, phase, robot.state, distance, seconds, ahead, mission.replans
+                )
+        return None
+
+    def _new(self, goal: Goal) -> Mission:
+        self._last_id += 1
+        self._situation.counts["goals"] += 1
+        return Mission(self._last_id, goal, [])
+
+    def _missions(self) -> list[Mission]:
+        return [m for m in (self._situation.mission, self._candidate, self._preview) if m]
+
+    def _end(
+        self, now: float, mission: Mission, code: Code, message: str, flight: Flight | None = None
+    ) -> None:
+        situation = self._situation
+        self._dispatcher.drop(mission)
+        if mission is situation.mission:
+            situation.mission = None
+        elif mission is self._candidate:
+            self._candidate = None
+        elif mission is self._preview:
+            self._preview = None
+        if mission.id:
+            situation.say(now, code, message, mission, final=True, flight=flight)
+
+    def _refuse(self, now: float, mission: Mission, failure: Failure) -> None:
+        code, message, trouble = failure
+        self._situation.refusal = Refusal(code, message, mission.position, trouble)
+        self._end(now, mission, code, message)
+
+    def _fail(self, now: float, mission: Mission, failure: Failure) -> None:
+        situation = self._situation
+        situation.counts["failed_plans"] += 1
+        if mission is not situation.mission:
+            self._refuse(now, mission, failure)
+            return
+        code = failure.code if failure.code in (Code.TIMEOUT, Code.PLANNER_ERROR) else Code.BLOCKED
+        if mission.id == 0 and failure.code is Code.GOAL_IN_COLLISION:
+            situation.mission = None  # the place that was held is taken, so this one will do
+            return
+        if failure.message != mission.failure:
+            situation.say(now, code, failure.message, mission)
+        situation.refusal = Refusal(code, failure.message, mission.position, failure.trouble)
+        mission.failure, mission.not_before = failure.message, now + _RETRY_PAUSE
+
+    def _is_due(self, now: float, mission: Mission) -> bool:
+        if not mission.needs_plan or now < mission.not_before:
+            return False
+        if not mission.failure or self._dispatcher.is_on(mission) or self._situation.world.moving:
+            return True
+        return mission.tried != self._dispatcher.circumstances(now)
+
+    def _fly(self, now: float, mission: Mission, flight: Flight) -> None:
+        situation, code = self._situation, Code.REPLANNED
+        if mission is self._candidate:
+            if situation.mission is not None:
+                self._end(now, situation.mission, Code.PREEMPTED, f"replaced by goal {mission.id}")
+            situation.mission, self._candidate, code = mission, None, Code.FLYING
+        ahead = mission.targets_after(flight.start)
+        situation.fly(now, flight)
+        mission.follow(flight, ahead)
+        situation.refusal = None
+        message = (
+            f"{'flying' if mission.id else 'returning'} for {flight.trajectory.duration:.1f} s"
+        )
+        situation.say(now, code, message, mission, flight=flight)
+
+    def _check_arrival(self, now: float, mission: Mission, plan: Flight) -> None:
+        if now < plan.end:
+            return
+        model = self._situation.model
+        error = Error.of(self._situation.robot(now), plan.rest)
+        distance, angle = error.peak(model, 0.25)
+        asked = tolerances(mission.goal)
+        miss = max(
+            distance / min(asked[0], POSITION_TOLERANCE), angle / min(asked[1], ANGLE_TOLERANCE)
+        )
+        # The estimate has errors of its own, so it must be well inside unless it gets no better.
+        overdue = now > plan.end + _SETTLING / min(bandwidths(model))
+        if miss <= 0.5 or overdue:
+            message = f"{distance:.3f} m and {math.degrees(angle):.1f}° from the end of the plan"
+            self._end(now, mission, Code.ARRIVED if miss <= 1 else Code.NOT_SETTLED, message, plan)

@@ -1,0 +1,139 @@
+"""From odometry to the wrench: judges the odometry, notices pushes, and tracks the timeline."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+
+from gusto_planner.arrays import Array, ProblemError
+from gusto_planner.flight.body import Motion, body_to_world, figures, length
+from gusto_planner.flight.estimator import Estimator
+from gusto_planner.flight.goals import FARTHEST
+from gusto_planner.flight.reports import Code
+from gusto_planner.flight.situation import Situation
+from gusto_planner.flight.tracking import Error, accelerations, track
+
+MAX_ANGLE_ERROR = 0.3
+"""Radians off the planned attitude at which the robot counts as pushed."""
+_LEAST_RESERVE = 0.3
+_FASTEST = 1e3  # m/s or rad/s
+
+
+class Pilot:
+    """The part of the supervisor that runs at the rate of the odometry and of the wrench."""
+
+    def __init__(self, situation: Situation) -> None:
+        self._situation = situation
+        self.heard = False
+        """Whether any odometry has ever come."""
+        self._flaw = ""
+        self._unseen_flaw = ""
+
+    def observe(self, now: float, state: Any, stamp: float) -> None:
+        """Take odometry, or note what is wrong with it."""
+        situation, timeout = self._situation, self._situation.settings.odometry_timeout
+        state = np.array(state, dtype=float)
+        if state.shape != (situation.model.state_size,):
+            raise ProblemError("state", f"expected {situation.model.state_size} numbers")
+        self.heard, robot, estimator = True, Motion.of(state), situation.estimator
+        if flaw := _flaw(robot, state):
+            self._flaw = self._unseen_flaw = flaw
+            situation.estimator = None
+        elif not abs(now - stamp) <= timeout:
+            # The odometry before it is still good, until that is too old in its turn.
+            side = "old" if stamp < now else "ahead of the clock"
+            self._flaw = f"odometry arrives {abs(now - stamp):.3g} s {side}"
+        else:
+            if len(robot.attitude) == 4:
+                robot.attitude[:] /= length(robot.attitude)
+            self._flaw, stamp = "", min(stamp, now) if stamp > now + 0.05 else stamp
+            if estimator is None or stamp - estimator.stamp > timeout:
+                situation.estimator = Estimator(robot, stamp)
+            else:
+                estimator.observe(situation.limits(now), robot, stamp)
+
+    def forget(self) -> None:
+        """Drop the estimate, which belongs to another time."""
+        self._situation.estimator = None
+        self._flaw = "no odometry since time jumped back"
+
+    def fault(self, now: float) -> str:
+        """Why the odometry cannot be flown on, or nothing."""
+        estimator = self._situation.estimator
+        if estimator is None:
+            return self._flaw or "no odometry has arrived yet"
+        if now - estimator.stamp > self._situation.settings.odometry_timeout:
+            return self._flaw or f"the newest odometry is {now - estimator.stamp:.3g} s old"
+        return ""
+
+    def fault_since_last_tick(self, now: float) -> str:
+        """As `fault`, but also one bad message that good ones have followed."""
+        flaw, self._unseen_flaw = self._unseen_flaw, ""
+        return flaw or self.fault(now)
+
+    def watch(self, now: float) -> None:
+        """Brake from where the robot really is, if it has no path or is far from it."""
+        situation = self._situation
+        assert situation.estimator is not None
+        situation.estimator.advance(now)
+        robot = situation.robot(now)
+        if situation.timeline is None:
+            if situation.engaged:
+                situation.brake(now, robot)
+                situation.say(now, Code.HOLDING, "odometry is back: braking to hold")
+            return
+        limits, settings = situation.limits(now), situation.settings
+        error = Error.of(robot, situation.timeline.motion(now))
+        distance, angle = error.peak(limits, max(1 - settings.authority, _LEAST_RESERVE))
+        distance += figures(limits).arm * angle
+        if distance > settings.max_tracking_error or angle > MAX_ANGLE_ERROR:
+            situation.come_back(now)
+            situation.brake(now, robot)
+            message = (
+                f"off the path by {length(error.position):.3f} m, {length(error.velocity):.3f} m/s"
+                f" and {math.degrees(length(error.turn)):.1f}°"
+            )
+            situation.say(now, Code.PUSHED, message, situation.mission)
+
+    def wrench(self, now: float) -> Array | None:
+        """The body wrench from now on. The estimator is told of it."""
+        situation, estimator = self._situation, self._situation.estimator
+        limits, commanding = situation.limits(now), situation.settings.commanding
+        wrench = np.zeros(limits.control_size)
+        if estimator is not None and not self.fault(now):
+            robot = estimator.at(now)
+            if situation.timeline is not None:
+                reference, control = situation.timeline.at(now).sample(now)
+                if commanding:
+                    error = Error.of(robot, reference)
+                    wrench = track(limits, robot, error, control, estimator.disturbance)
+                else:  # another controller flies the plan, with about the plan's own wrench
+                    n = limits.dimension
+                    wrench = np.r_[control[:n] @ body_to_world(robot.attitude), control[n:]]
+            estimator.command(*accelerations(limits, robot, wrench))
+        return wrench if situation.engaged and commanding else None
+
+    def figures(self, now: float) -> dict[str, float]:
+        """The odometry's age and the tracking errors, as far as there are any."""
+        situation, estimator = self._situation, self._situation.estimator
+        if estimator is None:
+            return {}
+        values = {"odometry_age": now - estimator.stamp}
+        if situation.timeline is not None:
+            error = Error.of(estimator.at(now), situation.timeline.motion(now))
+            values["position_error"] = length(error.position)
+            values["angle_error"] = length(error.turn)
+            values["disturbance_force"] = situation.model.mass * length(estimator.disturbance[0])
+        return values
+
+
+def _flaw(robot: Motion, state: Array) -> str:
+    if not np.isfinite(state).all():
+        return "odometry is not finite"
+    if np.abs(state).max() > FARTHEST or max(length(robot.velocity), length(robot.spin)) > _FASTEST:
+        return "odometry is out of all range"
+    if len(robot.attitude) == 4 and length(robot.attitude) < 1e-6:
+        return "odometry has a zero quaternion"
+    return ""

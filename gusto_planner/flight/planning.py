@@ -1,0 +1,116 @@
+"""The planner's job: a plan that leaves authority and room for feedback."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from threading import Event
+
+import numpy as np
+
+from gusto_planner.flight.body import Motion, attitude_part, derated
+from gusto_planner.flight.goals import Targets
+from gusto_planner.flight.outlook import Outlook
+from gusto_planner.optimize import plan, prepare
+from gusto_planner.optimize.clearance import room
+from gusto_planner.problem import Problem
+from gusto_planner.result import Result, Status
+from gusto_planner.trajectory import Trajectory
+
+_NOT_FOR_WANT_OF_ROOM = (Status.SOLVED, Status.CANCELLED, Status.START_IN_COLLISION)
+_SHORTEST_REPLAN = 1.0
+
+
+@dataclass(frozen=True, eq=False)
+class Order:
+    """Leave `start` at the time `join` for `targets`, the last of which is the goal.
+
+    `flown` is for how long this goal has been under way by then.
+    """
+
+    outlook: Outlook
+    join: float
+    start: Motion
+    targets: Sequence[Targets]
+    guess: Trajectory | None = None
+    flown: float = 0.0
+
+
+def prepare_flights(outlook: Outlook) -> None:
+    """Build what the plans for this robot and world reuse."""
+    model = derated(outlook.model, outlook.settings.authority)
+    clearance = outlook.scene.clearance + outlook.settings.margin
+    prepare(replace(outlook.scene, model=model, world=outlook.world, clearance=clearance))
+
+
+def make_plan(order: Order, cancel: Event) -> Result:
+    """Plan with the margin or, failing that, without. The result's time covers every attempt."""
+    began = time.perf_counter()
+    outlook, settings = order.outlook, order.outlook.settings
+    shortest, longest = outlook.scene.final_time
+    problem = outlook.scene.problem(
+        order.start.state,
+        order.targets[-1],
+        waypoints=order.targets[:-1],
+        model=derated(outlook.model, settings.authority),
+        world=outlook.world_at(order.join),
+        final_time=(max(shortest - order.flown, min(shortest, _SHORTEST_REPLAN)), longest),
+    )
+
+    def solve(problem: Problem, share: float = 1.0) -> Result:
+        left = settings.time_limit - (time.perf_counter() - began)
+        result = plan(
+            problem,
+            guess=order.guess or "auto",
+            shooting=settings.shooting,
+            solver=settings.solver,
+            time_limit=max(share * left, 1e-6),
+            cancel=cancel,
+        )
+        if result.status is Status.TIMEOUT:
+            return replace(result, message=f"no plan within {settings.time_limit:g} s")
+        return result
+
+    margin = _margin(order, problem)
+    result = None
+    if margin > 0:
+        roomy = replace(problem, clearance=problem.clearance + margin)
+        result = solve(roomy, share=0.6)
+        problem = roomy if result.solved else problem
+    if result is None or result.status not in _NOT_FOR_WANT_OF_ROOM:
+        result = solve(problem)
+    while result.trajectory is not None and (free := _free_from(order, result.trajectory)):
+        if free > longest or free <= problem.final_time[0]:
+            message = "a moving obstacle would reach the robot at the goal"
+            result = Result(status=Status.INFEASIBLE, message=message)
+        else:
+            problem = replace(problem, final_time=(free, longest))
+            result = solve(problem)
+    return replace(result, solve_seconds=time.perf_counter() - began)
+
+
+def _margin(order: Order, problem: Problem) -> float:
+    """As much of the margin as the goal and the waypoints leave room for."""
+    margin, attitude = order.outlook.settings.margin, attitude_part(order.outlook.model)
+    for parts in order.targets:
+        there = order.start._replace(position=parts["position"].center)
+        if attitude in parts:
+            there = there._replace(attitude=parts[attitude].center)
+        spare = room(problem.model, problem.world.still(), there.state[None])[0] - problem.clearance
+        margin = min(margin, 0.9 * (spare + parts["position"].radius))
+    return float(margin)
+
+
+def _free_from(order: Order, trajectory: Trajectory) -> float | None:
+    """If an obstacle crosses the goal soon after the arrival, the flight time that lets it pass."""
+    outlook = order.outlook
+    if not outlook.world.moving:
+        return None
+    arrival, clearance = order.join + trajectory.duration, outlook.scene.clearance
+    times = outlook.times(arrival, arrival + 4 * outlook.horizon)
+    rooms = outlook.room(np.tile(trajectory.state[-1], (len(times), 1)), times)
+    taken = rooms < min(clearance + outlook.settings.margin, rooms[0] - 1e-3)
+    if not taken[times <= arrival + outlook.horizon].any():
+        return None
+    return float(times[taken][-1] + (times[1] - times[0]) - order.join)
