@@ -7,8 +7,10 @@ import os
 from pathlib import Path
 
 from gusto_planner.arrays import ProblemError, positive
-from gusto_planner.files import FileError
+from gusto_planner.files import FileError, load_problem, load_result
 from gusto_planner.files.fields import Field
+from gusto_planner.problem import Problem
+from gusto_planner.result import Result
 
 
 def above_zero(text: str) -> float:
@@ -19,11 +21,31 @@ def above_zero(text: str) -> float:
         raise argparse.ArgumentTypeError(error.cause) from None
 
 
-def output_path(given: Path | None, result: Path, suffix: str) -> Path:
-    """Where to write what is made of a result: by default beside it, and never over it."""
-    path = given or result.with_suffix(suffix)
-    if path.is_dir():
-        path = path / result.with_suffix(suffix).name
-    if os.path.realpath(path) == os.path.realpath(result):
-        raise FileError(path, "", "is the result itself; choose another name to write")
+def add_result_arguments(parser: argparse.ArgumentParser, output: str) -> None:
+    """The options of a command that makes `output` of a result file."""
+    add = parser.add_argument
+    add("result", metavar="RESULT", help="a result file from `gusto plan`")
+    add("-o", "--out", metavar="FILE", help=f"{output} (default: beside the result)")
+    add("--problem", help="the problem file, if the files that the result names have moved")
+
+
+def read_result(options: argparse.Namespace) -> tuple[Problem, Result]:
+    """The result that the options name, with its problem."""
+    saved = load_result(options.result, load_problem(options.problem) if options.problem else None)
+    if saved.problem is None:
+        cause = f"is {saved.result.status}, and holds no problem: {saved.result.message}"
+        raise FileError(options.result, "status", cause)
+    return saved.problem, saved.result
+
+
+def output_path(options: argparse.Namespace, suffix: str) -> Path:
+    """Where to write what is made of a result: by default beside it, and never over an input."""
+    path = Path(options.result).with_suffix(suffix)
+    if options.out:
+        is_folder = os.path.isdir(options.out) or options.out.endswith(os.sep)
+        path = Path(options.out, path.name) if is_folder else Path(options.out)
+    if os.path.realpath(path) in map(
+        os.path.realpath, filter(None, (options.result, options.problem))
+    ):
+        raise FileError(path, "", "is an input; choose another name to write")
     return path

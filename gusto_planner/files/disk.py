@@ -56,13 +56,14 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
     if target.is_char_device() or target.is_fifo():
         yield target
         return
-    scratch = target.parent / f".{uuid.uuid4().hex}.part"
+    real = Path(os.path.realpath(target))
+    scratch = real.parent / f".{uuid.uuid4().hex}.part"
     try:
-        target.parent.mkdir(parents=True, exist_ok=True)
+        real.parent.mkdir(parents=True, exist_ok=True)
         yield scratch
         with scratch.open("rb+") as stream:
             os.fsync(stream.fileno())
-        scratch.replace(target)
+        scratch.replace(real)
     except OSError as error:
         raise FileError(target, "", f"cannot be written: {_reason(error)}") from None
     finally:

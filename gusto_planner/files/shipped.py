@@ -27,6 +27,11 @@ def shipped(*kinds: str) -> dict[str, Path]:
     return {path.stem: path for kind in kinds for path in sorted((top / kind).glob("*.yaml"))}
 
 
+def companions(path: Path) -> list[Path]:
+    """The maps, meshes and the like of a shipped file, which lie in a folder of its name."""
+    return sorted(path.with_suffix("").glob("*.*"))
+
+
 def find(name: str | os.PathLike[str], *kinds: str, folder: Path = Path()) -> Path:
     """The file at the path `name`, or else the shipped file of that name."""
     word = os.fspath(name)

@@ -34,7 +34,7 @@ def read_world(field: Field, dimension: int) -> World:
             inside, outside = _read_zones(Field.read(item.path()), dimension)
             keep_in += inside
             obstacles += outside
-    return field.build(World, obstacles, keep_in)
+    return field.build(World, obstacles, keep_in, dimension if obstacles else None)
 
 
 def _placement(field: Field, entries: dict[str, Field], dimension: int) -> dict[str, Any]:

@@ -1,0 +1,162 @@
+"""What is drawn into a view: the path, the robot along it, the goal and the iterates."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.colors import to_rgba
+from matplotlib.patheffects import withStroke
+
+from gusto_planner.arrays import Array, norms
+from gusto_planner.models import Model
+from gusto_planner.optimize.clearance import spheres
+from gusto_planner.plot import style
+from gusto_planner.plot.geometry import CIRCLE, body_axes, silhouette, spatial
+from gusto_planner.plot.view import View
+from gusto_planner.problem import Problem, stops
+from gusto_planner.targets import Near, middle
+from gusto_planner.trajectory import Trajectory
+from gusto_planner.world import Box
+
+_HALO = [withStroke(linewidth=3, foreground="white")]
+
+
+def positions(model: Model, states: Array) -> Array:
+    """The position in each state."""
+    return states[..., model.states["position"]]
+
+
+def sample_times(trajectory: Trajectory) -> Array:
+    """Times that show a flight smoothly, with both sides of every jump in the control."""
+    even = np.linspace(0, trajectory.duration, 400)
+    return np.unique(np.concatenate([even, trajectory.time, np.nextafter(trajectory.time, 0)]))
+
+
+def reach(model: Model, state: Array) -> float:
+    """The radius of a ball that holds the robot."""
+    centers, radii = spheres(model, state[None])
+    return float((norms(centers[0] - positions(model, state)) + radii).max())
+
+
+def draw_robot(view: View, model: Model, state: Array, alpha: float = 1.0) -> list[Any]:
+    """The body with its axes: x red, y green and z blue."""
+    centers, radii = spheres(model, state[None])
+    discs = [at + r * CIRCLE for at, r in zip(view.project(centers[0]), radii, strict=True)]
+    at, axes = spatial(positions(model, state)), body_axes(model, state)
+    length = max(float(radii.max()) * (1.0 if model.dimension == 2 else 0.95), 0.025 * view.span)
+    ends = [view.project(np.array([at, at + length * axis])) for axis in axes]
+    fill, edge = to_rgba("#9cc4f5", 0.5 * alpha), to_rgba(style.PLAN, alpha)
+    return [
+        view.polygons(discs, facecolors=fill, edgecolors=edge, lw=0.9, zorder=4),
+        view.segments(ends, colors=style.AXES[: len(ends)] or "none", lw=1.7, zorder=6),
+    ]
+
+
+def draw_moving(view: View, time: float, alpha: float = 1.0) -> Any:
+    """The moving obstacles, where they are at `time`."""
+    moved = [shape.advanced(time) for shape in view.shapes if shape.velocity.any()]
+    return view.solids(moved, style.MOVING, alpha)
+
+
+def draw_path(view: View, path: Array, label: str = "plan") -> None:
+    """The path, and in a 3D view its shadow on the floor."""
+    if not view.is_flat:
+        floor = np.full(len(path), view.shown[0, 2])
+        for zone in view.zones[np.argsort(-view.zones[:, 0, 2])]:
+            floor[((path >= zone[0]) & (path <= zone[1])).all(axis=1)] = zone[0, 2]
+        shadow = np.column_stack([path[:, :2], floor])
+        view.line(shadow, color="#b4bdc9", lw=1.6, zorder=1)
+        drops = np.stack([view.project(path[[0, -1]]), view.project(shadow[[0, -1]])], axis=1)
+        view.segments(drops, colors=style.MUTED, lw=0.7, linestyles=":", zorder=3)
+    view.line(path, color=style.PLAN, lw=2.2, zorder=5, label=label)
+
+
+def draw_snapshots(view: View, trajectory: Trajectory, *, labelled: bool) -> None:
+    """The robot at even distances along its path, and the moving obstacles at those times."""
+    model, times = trajectory.model, sample_times(trajectory)
+    states = trajectory.sample(times)[0]
+    gone = np.concatenate([[0], np.cumsum(norms(np.diff(positions(model, states), axis=0)))])
+    spacing = max(2.2 * reach(model, states[0]), view.span / 12)
+    count = int(np.clip(gone[-1] / spacing + 1, 2, 10))
+    picks = np.searchsorted(gone, np.linspace(0, gone[-1], count)).clip(0, len(times) - 1)
+    picks[-1] = len(times) - 1
+    moving = [shape for shape in view.shapes if shape.velocity.any()]
+    for pick in picks:
+        draw_robot(view, model, states[pick], 1.0 if pick in picks[[0, -1]] else 0.55)
+        draw_moving(view, times[pick], 0.3 if pick else 0.9)
+        places = [shape.advanced(times[pick]).center for shape in moving[:3]]
+        for at in places if labelled else ():
+            _label(view, at, f"{times[pick]:.0f} s", style.ALARM, 0.0)
+        if labelled and (pick or gone[-1] > spacing / 2):
+            text = f"{times[pick]:.{int(trajectory.duration < 10)}f} s"
+            _label(view, positions(model, states[pick]), text, style.INK, reach(model, states[0]))
+    for shape in moving:
+        track = np.array([shape.center, shape.advanced(trajectory.duration).center])
+        view.line(track, color=style.MOVING, lw=1, ls="--", zorder=2, label="moving obstacle")
+
+
+def _label(view: View, at: Array, text: str, colour: str, above: float) -> None:
+    where = view.project(at) + np.array([0.0, above])
+    looks = {"ha": "center", "va": "bottom", "size": 8.5, "color": colour, "zorder": 9}
+    view.axes.annotate(text, where, (0, 3), "data", "offset points", path_effects=_HALO, **looks)
+
+
+def landmarks(problem: Problem) -> Array:
+    """The start, and the middle of each position that must be reached."""
+    places = [middle(stop["position"]) for stop in stops(problem) if "position" in stop]
+    return np.array([positions(problem.model, problem.start), *places])
+
+
+def draw_targets(view: View, problem: Problem) -> None:
+    """The start, the waypoints, the goal set and the approach cone."""
+    dot = {"ls": "", "mec": "white", "mew": 0.8, "zorder": 8}
+    region = {"facecolors": to_rgba(style.GOAL, 0.12), "edgecolors": style.GOAL, "zorder": 3}
+    view.line(landmarks(problem)[:1], marker="o", ms=7, color=style.INK, label="start", **dot)
+    for i, stop in enumerate(stops(problem)):
+        if (target := stop.get("position")) is None:
+            continue
+        last = i == len(problem.waypoints)
+        marker, size, label = ("*", 14, "goal") if last else ("D", 6, "waypoint")
+        view.line(
+            middle(target)[None], marker=marker, ms=size, color=style.GOAL, label=label, **dot
+        )
+        if isinstance(target, Near):
+            outline = view.project(target.center) + target.radius * CIRCLE
+        else:
+            box = Box(middle(target), np.maximum(target.max - target.min, 1e-6))
+            outline = silhouette(box, view.screen)
+        view.polygons([outline], linestyles="--", lw=0.9, **region)
+    if (cone := problem.approach) is not None:
+        tip, along = spatial(landmarks(problem)[-1]), spatial(np.array(cone.direction))
+        across = np.cross(along, view.toward)
+        across = across / norms(across) if norms(across) > 1e-6 else view.screen[0]
+        angles = np.linspace(-cone.half_angle, cone.half_angle, 9)[:, None]
+        rim = tip + cone.length * (np.cos(angles) * along + np.sin(angles) * across)
+        view.polygons([view.project(np.vstack([tip, rim]))], lw=0.6, **region)
+
+
+def draw_iterates(view: View, paths: Sequence[Array]) -> None:
+    """The paths of the SCP iterations, from faint to strong."""
+    for i, path in enumerate(paths, 1):
+        looks: dict[str, Any] = {"color": style.ITERATE, "lw": 1.0, "zorder": 3.5}
+        looks["label"] = "SCP iterates" if i == len(paths) else None
+        view.line(path, alpha=0.3 + 0.6 * i / len(paths), **looks)
+
+
+def draw_trouble(view: View, at: Array) -> None:
+    """Where a failed plan went wrong."""
+    looks = {"ls": "", "color": style.ALARM, "zorder": 10}
+    view.line(at[None], marker="o", ms=26, mfc="none", mew=1.6, **looks)
+    view.line(at[None], marker="X", ms=11, mec="white", label="trouble", **looks)
+
+
+def draw_legend(axes: Any, views: Sequence[View]) -> None:
+    """One key, above `axes`, for all that the views hold."""
+    key = {}
+    for view in views:
+        handles, labels = view.axes.get_legend_handles_labels()
+        key.update(zip(labels, handles, strict=True))
+    place = {"loc": "lower left", "bbox_to_anchor": (0, 1), "borderaxespad": 0.1}
+    axes.legend(key.values(), key.keys(), ncol=len(key), columnspacing=1.2, **place)
