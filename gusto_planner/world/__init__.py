@@ -1,6 +1,7 @@
 """Geometry: obstacles and keep-in zones, with distances and gradients for many points at once."""
 
 from gusto_planner.world.cloud import PointCloud
+from gusto_planner.world.footprint import flatten
 from gusto_planner.world.grid import OccupancyGrid
 from gusto_planner.world.mesh import Mesh
 from gusto_planner.world.pieces import Contacts
@@ -17,4 +18,5 @@ __all__ = [
     "PointCloud",
     "Sphere",
     "World",
+    "flatten",
 ]

@@ -23,7 +23,7 @@ class Contacts(NamedTuple):
 
     def pick(self, which: Indices) -> Contacts:
         """The pairs at these positions."""
-        return Contacts(*(column.take(which, axis=0) for column in self))
+        return Contacts._make(column.take(which, axis=0) for column in self)
 
     def in_order(self) -> Contacts:
         """The same pairs, sorted by piece and then by point."""
@@ -62,3 +62,47 @@ class Field(Protocol):
 
     def is_way_back(self, pieces: Indices) -> Mask:
         """Which pieces stand for free space."""
+
+
+def run_starts(sorted_values: NDArray[np.integer]) -> Indices:
+    """Where each run of equal values begins."""
+    first = np.ones(len(sorted_values), bool)
+    np.not_equal(sorted_values[1:], sorted_values[:-1], out=first[1:])
+    return first.nonzero()[0]
+
+
+def ranges(starts: Indices, counts: Indices) -> Indices:
+    """The integers of `range(start, start + count)` for each pair, end to end."""
+    ends = counts.cumsum()
+    return np.arange(ends[-1] if len(ends) else 0) + (starts - ends + counts).repeat(counts)
+
+
+# The angle that a point's next pick must keep from all its earlier ones. The second may lie in any
+# direction, for shallow creases; later ones spread out, so that a few surround the point.
+_SPREAD = np.cos(np.radians([0, 0, 25, 45, 60, 60, 60, 60])) + 1e-9
+
+
+def spread_out(found: Contacts, roughness: float) -> Contacts:
+    """For each point its nearest piece, then the next nearest in other directions.
+
+    A piece is passed over if it is behind the tangent plane of an earlier pick, or in front of it
+    by no more than `roughness`. The result is in order of picking.
+    """
+    left = np.lexsort((found.distance, found.point))
+    point, _, distance, normal = found.pick(left)
+    normal, alignment = normal.T, np.full(len(left), -1.0)
+    picks = [left[:0]]
+    for widest in (*_SPREAD[1:], -2.0):
+        if not len(left):
+            break
+        first = run_starts(point)
+        picks.append(left[first])
+        mine = first[point[first].searchsorted(point)]
+        cosine = np.add.reduce(normal * normal.take(mine, axis=1))
+        alignment = np.maximum(alignment, cosine)
+        visible = distance * cosine < distance[mine] - roughness
+        visible[first] = False
+        keep = (visible & (alignment < widest)).nonzero()[0]
+        left, point, distance, alignment = left[keep], point[keep], distance[keep], alignment[keep]
+        normal = normal.take(keep, axis=1)
+    return found.pick(np.concatenate(picks))

@@ -109,9 +109,9 @@ class Solids:
         found = []
         for part in batches(len(pieces), 1 + 10 * _BLOCK // points.shape[1]):
             overlap = hull.take(pieces[part], axis=1)[:, :, None] <= sides[:, None]
-            row, point = np.divmod(
-                np.logical_and.reduce(overlap).ravel().nonzero()[0], points.shape[1]
-            )
+            pairs: Indices = np.logical_and.reduce(overlap).ravel().nonzero()[0]
+            row = pairs // points.shape[1]
+            point = pairs - row * points.shape[1]
             piece = pieces[part].take(row)
             when = None if times is None else times.take(point)
             distance, normal = self.measure(points.take(point, axis=1), when, piece)

@@ -303,7 +303,7 @@ def _sound(points: Array, times: Array | None) -> Indices | None:
     """The positions of the finite queries, or None if all are."""
     if np.isfinite(points).all() and (times is None or np.isfinite(times).all()):
         return None
-    return (np.isfinite(points).all(axis=1) & (times is None or np.isfinite(times))).nonzero()[0]
+    return np.flatnonzero(np.isfinite(points).all(axis=1) & (times is None or np.isfinite(times)))
 
 
 def _at(times: Array | None, which: Indices) -> Array | None:

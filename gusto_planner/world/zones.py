@@ -21,7 +21,7 @@ _MAX_LATTICE = 4_000_000
 
 
 class Zones(NamedTuple):
-    """`rooms` cover the free space: the zones and the bridges over seams. `walls` cover the rest."""
+    """`rooms` are the zones and the bridges over their seams. `walls` cover all other space."""
 
     rooms: Array
     walls: Array
