@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from gusto_planner import rotations
-from gusto_planner.arrays import Array, ProblemError, nonnegative, unit, vector
+from gusto_planner.arrays import Array, ProblemError, nonnegative, norms, unit, vector
 from gusto_planner.models.base import ANGLES, Model
 
 FREE = "free"
@@ -103,8 +103,18 @@ def nearest(name: str, target: Target, value: Array) -> Array:
     return np.asarray(target.center + offset)
 
 
+def misses(name: str, target: Target, values: Array) -> Array:
+    """How far each row of `values` is from a target, in the part's units; radians for attitude."""
+    offset = values - middle(target)
+    if name == "orientation":
+        offset = rotations.between(middle(target), values)
+    elif name in ANGLES:
+        offset = rotations.wrap(offset)
+    if isinstance(target, Near):
+        return np.asarray(np.maximum(norms(offset) - target.radius, 0.0))
+    return norms(np.maximum(np.abs(offset) - (target.max - target.min) / 2, 0.0))
+
+
 def miss(name: str, target: Target, value: Array) -> float:
-    """How far `value` is from a target, in the part's units; radians for an attitude."""
-    member = nearest(name, target, value)
-    gap = rotations.between(member, value) if name == "orientation" else value - member
-    return float(np.linalg.norm(gap))
+    """`misses` for one value."""
+    return float(misses(name, target, value))

@@ -12,13 +12,19 @@ from gusto_planner.arrays import Array, ProblemError, finite, norms, settle
 from gusto_planner.models.base import Model
 
 _HERMITE = np.array([[1.0, 0, 0, 0], [0, 1, 0, 0], [-3, -2, 3, -1], [2, 1, -2, 1]])
-_POWERS = np.arange(4)
-_DERIVATIVES = [np.linalg.matrix_power(np.diag([1.0, 2, 3], 1), n) @ _HERMITE for n in range(3)]
+_DERIVATIVES = np.hstack(
+    [np.linalg.matrix_power(np.diag([1.0, 2, 3], 1), n) @ _HERMITE for n in range(3)]
+)
 
 
-def hermite_weights(fraction: Array, derivative: int = 0) -> Array:
-    """Weights on (value, slope, next value, next slope) of a cubic on [0, 1], or a derivative."""
-    return fraction[..., None] ** _POWERS @ _DERIVATIVES[derivative]
+def hermite_weights(fraction: Array) -> Array:
+    """Weights on (value, slope, next value, next slope) of a cubic on [0, 1].
+
+    The three rows give the cubic at `fraction`, and its first and second derivatives there.
+    """
+    square = fraction * fraction
+    powers = np.stack([np.ones_like(fraction), fraction, square, square * fraction], axis=-1)
+    return np.asarray((powers @ _DERIVATIVES).reshape(*fraction.shape, 3, 4))
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,7 +62,7 @@ class Trajectory:
         k = np.minimum(np.searchsorted(self.time, when, side="right") - 1, len(self.time) - 2)
         step = self.time[k + 1] - self.time[k]
         fraction = np.where(step > 0, (when - self.time[k]) / np.where(step > 0, step, 1.0), 1.0)
-        state = (hermite_weights(fraction)[..., None, :] @ self._cubics[k])[..., 0, :]
+        state = (hermite_weights(fraction)[..., :1, :] @ self._cubics[k])[..., 0, :]
         if where := self.model.states.get("orientation"):
             state[..., where] /= norms(state[..., where])[..., None]
         control = self.control[k] + fraction[..., None] * (self.control[k + 1] - self.control[k])

@@ -1,0 +1,180 @@
+"""From one guess to a verified plan: solve each block, verify, and refine where that objects."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from gusto_planner.arrays import Array
+from gusto_planner.optimize.blocks import Block, independent_blocks, whole
+from gusto_planner.optimize.clearance import room
+from gusto_planner.optimize.contacts import SAMPLES
+from gusto_planner.optimize.convex import Region
+from gusto_planner.optimize.grid import Sketch
+from gusto_planner.optimize.guess.legs import leg_targets
+from gusto_planner.optimize.gusto import FIRST_REGION, Outcome, run_gusto
+from gusto_planner.optimize.local import Local
+from gusto_planner.optimize.margins import BASE_MARGIN, Margins
+from gusto_planner.optimize.options import MAX_NODES, Options
+from gusto_planner.optimize.shooting import shoot
+from gusto_planner.optimize.symbolic import System
+from gusto_planner.optimize.transcription import Transcription
+from gusto_planner.optimize.verify import Verdict, verify
+from gusto_planner.problem import Problem
+from gusto_planner.result import Iteration, Result, Status
+from gusto_planner.targets import Near
+
+_REPAIRS = 6
+_NEARLY = 0.03
+"""A breach this small, in scaled units, may be the grid's fault and not the problem's."""
+
+
+@dataclass(eq=False)
+class Candidate:
+    """All blocks solved on one grid, or as many as were before one was left with a `breach`."""
+
+    sketch: Sketch
+    costate: Array
+    cost: float = 0.0
+    residuals: list[float | None] = field(default_factory=list)
+    breach: float | None = None
+
+
+class Attempts:
+    """Tries guesses for one problem, and keeps the history of all their iterations."""
+
+    def __init__(self, problem: Problem, options: Options) -> None:
+        self._problem, self._options = problem, options
+        self.history: list[Iteration] = []
+        self._number = -1
+        self._start_room, self._goal_room = _end_rooms(problem)
+
+    def run(self, sketch: Sketch, warm: bool = False, to_beat: float = np.inf) -> Result | None:
+        """The plan that a guess leads to, or why there is none. None if it cannot beat `to_beat`."""
+        problem, options, extra, patience = self._problem, self._options, BASE_MARGIN, 2 * SAMPLES
+        can_refine, refined_for_breach = options.nodes is None, False
+        for repair in range(_REPAIRS + 1):
+            self._number += 1
+            margins = self._margins(sketch, extra, patience)
+            candidate = self._solve(sketch, margins, options, warm and not repair, to_beat)
+            if candidate is None:
+                return None
+            sketch = candidate.sketch
+            trajectory = sketch.trajectory(problem.model)
+            options.check()
+            verdict = verify(problem, trajectory)
+            if verdict.ok:
+                shot = None not in candidate.residuals
+                return Result(
+                    status=Status.SOLVED,
+                    trajectory=trajectory,
+                    cost=verdict.cost,
+                    shooting=shot,
+                    costate=candidate.costate,
+                    residual=max(r or 0.0 for r in candidate.residuals) if shot else None,
+                )
+            kinds = {fault.kind for fault in verdict.found}
+            if candidate.breach is not None:
+                if candidate.breach > _NEARLY or refined_for_breach or not can_refine:
+                    break
+                refined_for_breach = True
+            elif kinds == {"clearance"}:
+                extra, patience = 4 * extra, 1
+                if repair == 0:
+                    continue
+            elif not can_refine:
+                if not options.shooting:
+                    break
+                options = replace(options, shooting=False)
+            if can_refine:
+                sketch = _refined(problem, sketch, verdict)
+        cause = "; ".join(verdict.faults[:2])
+        return Result(status=Status.NOT_CONVERGED, message=cause, trouble=verdict.trouble)
+
+    def _margins(self, sketch: Sketch, extra: float, patience: int) -> Margins:
+        problem, berth, ends = self._problem, None, sketch.grid.ends
+        if problem.approach is not None:
+            first = ends[-2] + 1 if len(leg_targets(problem)) > len(problem.waypoints) + 1 else 0
+            berth = first * SAMPLES + bool(first), problem.approach.clearance
+        return Margins(problem.clearance, extra, self._start_room, self._goal_room, berth, patience)
+
+    def _solve(
+        self, sketch: Sketch, margins: Margins, options: Options, warm: bool, to_beat: float
+    ) -> Candidate | None:
+        problem = self._problem
+        blocks = (
+            (whole(problem.model),) if sketch.grid.free else independent_blocks(System.of(problem))
+        )
+        candidate = Candidate(sketch, np.zeros_like(sketch.state))
+        if not sketch.grid.free:
+            candidate.cost = problem.time_weight * sketch.grid.time[-1]
+        for block in blocks:
+            transcription = Transcription(problem, block, sketch, options.discretization, margins)
+            outcome = self._solve_block(transcription, block, options, warm)
+            local = outcome.local
+            if local.finite:
+                candidate.sketch = transcription.fill(candidate.sketch, local.nodes)
+            candidate.cost += local.cost * transcription.scales.cost
+            candidate.residuals.append(outcome.residual)
+            if outcome.multipliers is not None:
+                candidate.costate[:, block.states] = transcription.costate(outcome.multipliers)
+            if candidate.cost >= to_beat:
+                return None
+            if not outcome.feasible:
+                candidate.breach = local.violation + local.drift if local.finite else np.inf
+                break
+        return candidate
+
+    def _solve_block(
+        self, transcription: Transcription, block: Block, options: Options, warm: bool
+    ) -> Outcome:
+        if warm and options.shooting:
+            seed = transcription.linearise(transcription.first_nodes, sliding=True)
+            if seed.finite and (
+                shot := shoot(transcription, seed, None, FIRST_REGION, options.check)
+            ):
+                return Outcome(*shot)
+        at = block.columns.get("position")
+
+        def log(local: Local, region: Region, rho: float, verdict: str) -> None:
+            iteration = Iteration(
+                attempt=self._number,
+                block=block.name,
+                cost=local.cost * transcription.scales.cost,
+                accuracy=rho,
+                trust_radius=region.radius,
+                penalty=region.penalty,
+                violation=local.violation + local.drift,
+                verdict=verdict,
+                path=None if at is None else local.nodes[:, at],
+            )
+            self.history.append(iteration)
+
+        return run_gusto(transcription, options, log)
+
+
+def _end_rooms(problem: Problem) -> tuple[float, float]:
+    """The room at the start, and at the goal if that is one position."""
+    model, states = problem.model, np.array([problem.start, problem.start])
+    for name, target in problem.goal.items():
+        if isinstance(target, Near):
+            states[1, model.states[name]] = target.center
+    start = room(model, problem.world, states[:1])[0]
+    port = problem.goal.get("position")
+    fixed = isinstance(port, Near) and port.radius == 0
+    return float(start), float(
+        room(model, problem.world.still(), states[1:])[0]
+    ) if fixed else np.inf
+
+
+def _refined(problem: Problem, sketch: Sketch, verdict: Verdict) -> Sketch:
+    """Halve the intervals about each fault; all of them, for a fault that builds up over time."""
+    time = sketch.grid.time
+    pieces = np.ones(len(time) - 1, np.intp)
+    for fault in verdict.found:
+        if fault.kind in ("drift", "goal"):
+            pieces[:] = 2
+        stage = int(np.searchsorted(time, fault.time))
+        pieces[max(stage - 3, 0) : stage + 2] = 2
+    return sketch.split(problem.model, pieces) if pieces.sum() < MAX_NODES else sketch

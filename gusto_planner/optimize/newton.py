@@ -1,0 +1,134 @@
+"""One Newton step on Pontryagin's conditions, in time proportional to the number of nodes.
+
+The linearised state and costate equations form a banded system. Its equalities are held by stiff
+springs about the present costates, which makes it positive definite near a minimum and lets one
+Cholesky factorisation both solve it and reject a saddle. The springs leave no error in the limit,
+since the costates take up their load at each step. Which inequalities are active is then a small
+non-negative least-squares problem in their multipliers.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.lib.stride_tricks import as_strided
+from scipy.linalg import lapack
+from scipy.optimize import nnls
+
+from gusto_planner.arrays import Array
+from gusto_planner.optimize.local import Local, Mask, Multipliers, Rows, pairs, stack
+
+_STIFFNESS = 1e7
+_ROUNDS = 12
+
+
+class NewtonSystem:
+    """The parts of the Newton system at one iterate that do not depend on the Hessian."""
+
+    def __init__(
+        self, local: Local, duals: Multipliers, share: Array, defect_columns: Array
+    ) -> None:
+        self._local, self._duals = local, duals
+        ends, jacobian = local.equalities, local.jacobian
+        self._stiffness = _STIFFNESS * share[defect_columns]
+        self._end_stiffness = _STIFFNESS * np.tile(share, 2)[np.abs(ends.gradient).argmax(axis=1)]
+        self._springs = (jacobian * self._stiffness[:, None]).transpose(0, 2, 1) @ jacobian
+        pull = duals.costate + self._stiffness * local.defect
+        self._gradient = local.gradient + (pull[:, None] @ jacobian)[:, 0]
+        pull = duals.equalities + self._end_stiffness * ends.value
+        for stage in set(ends.stage.tolist()):
+            own = ends.stage == stage
+            rows = ends.gradient[own]
+            self._springs[stage] += rows.T * self._end_stiffness[own] @ rows
+            self._gradient[stage] += pull[own] @ rows
+
+        balls = local.balls
+        self._rows = stack(local.rows, balls.tangents())
+        self._was_active = np.concatenate([duals.rows, duals.balls]) > 0
+        if len(active := np.flatnonzero(duals.balls)):
+            moves, outward = balls.gradient[active], self._rows.gradient[len(local.rows) + active]
+            bend = moves.transpose(0, 2, 1) @ moves - outward[:, :, None] * outward[:, None]
+            bend *= (duals.balls[active] / np.maximum(local.ball_excess[active] + 1, 0.5))[
+                :, None, None
+            ]
+            np.add.at(self._springs, balls.stage[active], bend)
+
+    def solve(self, hessian: Array) -> tuple[Array, Multipliers] | None:
+        """The step and the new multipliers. None at a saddle, or if the constraints conflict."""
+        local, duals = self._local, self._duals
+        factor, failed = lapack.dpbtrf(_band(hessian + self._springs), lower=1, overwrite_ab=1)
+        if failed:
+            return None
+        nodes, size = local.nodes.shape
+        descent = np.zeros((nodes, size))
+        descent[:-1] -= self._gradient[:, :size]
+        descent[1:] -= self._gradient[:, size:]
+        free = lapack.dtbtrs(factor, descent.ravel(), uplo="L")[0]
+
+        rows = self._rows
+        working: Mask = self._was_active | (rows.value > 0)
+        multipliers = np.zeros(len(rows))
+        for _ in range(_ROUNDS):
+            held = free
+            if working.any():
+                found = _hold(factor, free, rows[working], size)
+                if found is None:
+                    return None
+                held, multipliers[working] = found
+            step = lapack.dtbtrs(factor, held, uplo="L", trans="T")[0].reshape(nodes, size)
+            both = pairs(step)
+            excess = rows.after(both)
+            broken = (excess > 1e-7) & ~working
+            if not broken.any():
+                break
+            working |= _worst_of_each_stage(rows, excess, broken)
+        else:
+            return None
+        slip = local.defect + (local.jacobian @ both[:, :, None])[:, :, 0]
+        return step, Multipliers(
+            duals.costate + self._stiffness * slip,
+            duals.equalities + self._end_stiffness * local.equalities.after(both),
+            multipliers[: len(local.rows)],
+            multipliers[len(local.rows) :],
+        )
+
+
+def _band(stages: Array) -> Array:
+    """LAPACK's lower band storage of the sum of the stages' overlapping blocks."""
+    count, size = len(stages), stages.shape[1] // 2
+    panel = np.zeros((count + 1, size, 3 * size))
+    panel[:-1, :, : 2 * size] = stages[:, :size]
+    panel[1:, :, :size] += stages[:, size:, size:]
+    node, row, column = panel.strides
+    skewed = as_strided(panel, (count + 1, size, 2 * size), (node, row + column, column))
+    return skewed.copy().reshape(-1, 2 * size).T
+
+
+def _hold(factor: Array, free: Array, rows: Rows, size: int) -> tuple[Array, Array] | None:
+    """The point nearest to `free` that holds `rows`, in the factor's metric, and its multipliers."""
+    dense = np.zeros((len(rows), len(free)))
+    dense[np.arange(len(rows))[:, None], rows.stage[:, None] * size + np.arange(2 * size)] = (
+        rows.gradient
+    )
+    normals = lapack.dtbtrs(factor, dense.T, uplo="L", overwrite_b=1)[0]
+    gram, excess = normals.T @ normals, rows.value + free @ normals
+    length = np.sqrt(gram.diagonal()) + 1e-12
+    gram /= length[:, None] * length
+    gram.flat[:: len(rows) + 1] += 1e-11
+    root, failed = lapack.dpotrf(gram)
+    if failed:
+        return None
+    try:
+        weights = nnls(
+            root, lapack.dtrtrs(root, excess / length, trans=1)[0], maxiter=10 * len(rows)
+        )[0]
+    except (RuntimeError, ValueError):
+        return None
+    weights /= length
+    return free - normals @ weights, weights
+
+
+def _worst_of_each_stage(rows: Rows, excess: Array, broken: Mask) -> Mask:
+    """Neighbouring samples say nearly the same, so only each stage's worst is taken up at once."""
+    worst = np.zeros(rows.stage.max() + 1)
+    np.maximum.at(worst, rows.stage[broken], excess[broken])
+    return broken & (excess >= 0.8 * worst[rows.stage])

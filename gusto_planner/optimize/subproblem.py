@@ -1,0 +1,103 @@
+"""The convex subproblem (LOCP)ₖ, with the constraints that are far from active left out at first."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from gusto_planner.arrays import Array, norms
+from gusto_planner.optimize.contacts import SAMPLES
+from gusto_planner.optimize.convex import Answer, Region, Subproblem
+from gusto_planner.optimize.local import Local, Mask, Multipliers, pairs
+from gusto_planner.optimize.transcription import Transcription
+
+_ROUNDS = 5
+_NEARLY_ACTIVE = 0.15
+_FORGIVEN = 0.02
+
+
+@dataclass(eq=False)
+class Step:
+    """A subproblem's answer, with its model of the `cost`.
+
+    It paid for `violation` and `virtual` control, and `extent` is its largest `|x - xₖ|²`.
+    """
+
+    change: Array
+    multipliers: Multipliers
+    cost: float
+    violation: float
+    virtual: float
+    extent: float
+
+
+def solve_subproblem(
+    transcription: Transcription,
+    local: Local,
+    region: Region,
+    solver: Callable[[Subproblem], Answer | None],
+    check: Callable[[], None],
+) -> Step | None:
+    """Solve on the nearly active constraints, adding those that the answer breaks. None on failure.
+
+    Small breaches of a soft constraint are left to the next iterate, where it is nearly active.
+    """
+    rows, balls, trusted = local.rows, local.balls, transcription.defect_columns
+    near, forgiven, sparse = _row_scales(transcription, local)
+    use_rows = (rows.value > -near / 10) | ((rows.value > -near) & sparse)
+    use_balls = local.ball_excess > -_NEARLY_ACTIVE
+    states, leg_ends = transcription.stage.states, transcription.guess.grid.ends
+    bare = Subproblem(local, rows, balls, region, None, leg_ends, states)
+    for round_ in range(_ROUNDS + 1):
+        check()
+        if round_ == _ROUNDS:
+            use_rows[:], use_balls[:] = True, True
+        answer = solver(replace(bare, rows=rows[use_rows], balls=balls[use_balls]))
+        if answer is None:
+            return None
+        both = pairs(answer.change)
+        row_excess, ball_excess = rows.after(both), norms(balls.after(both)) - 1
+        extent = float((answer.change[:, trusted] ** 2).sum(axis=1).max())
+        rows_broken = (row_excess > np.where(rows.soft, forgiven, 1e-7))[~use_rows].any()
+        balls_broken = (ball_excess > np.where(balls.soft, _FORGIVEN, 1e-7))[~use_balls].any()
+        untrusted = bare.trusted is None and extent > region.radius
+        if untrusted:
+            # Inside a trust region, a poor guess may need virtual control on any interval.
+            bare = replace(bare, trusted=trusted, virtual=np.arange(transcription.count))
+        if not (rows_broken or balls_broken or untrusted) or round_ == _ROUNDS:
+            break
+        use_rows |= (row_excess > 0) | ((row_excess > -near) & sparse)
+        use_balls |= ball_excess > -_NEARLY_ACTIVE
+
+    duals = answer.multipliers
+    duals.rows, duals.balls = _spread(duals.rows, use_rows), _spread(duals.balls, use_balls)
+    cost = local.cost + np.vdot(local.gradient, both) + local.distance(answer.change) ** 2 / 2
+    worst = np.zeros(transcription.count)
+    np.maximum.at(worst, rows.stage[use_rows], row_excess[use_rows])
+    np.maximum.at(worst, balls.stage[use_balls], ball_excess[use_balls])
+    virtual = np.abs(local.defect + (local.jacobian @ both[:, :, None])[:, :, 0]).sum()
+    return Step(answer.change, duals, float(cost), float(worst.sum()), float(virtual), extent)
+
+
+def _row_scales(transcription: Transcription, local: Local) -> tuple[Array, Array, Mask]:
+    """For each row: how near is nearly active, what breach is small, and whether to start with it."""
+    count = len(local.rows)
+    near, forgiven = np.full(count, _NEARLY_ACTIVE), np.full(count, _FORGIVEN)
+    sparse = np.ones(count, bool)
+    if (contacts := local.contacts) and (obstacles := transcription.obstacles):
+        first = count - len(contacts.place)
+        size = max(obstacles.size / obstacles.length, 0.02)
+        near[first:], forgiven[first:] = 0.5 * size, 0.3 * size
+        sparse[first : first + contacts.first_touch] = (
+            np.rint(contacts.place[: contacts.first_touch] * SAMPLES) % 2 == 0
+        )
+    return near, forgiven, sparse
+
+
+def _spread(values: Array, used: Mask) -> Array:
+    """An interior-point solver's multipliers on all rows, with its near-zeros made zero."""
+    spread = np.zeros(len(used))
+    spread[used] = np.where(values > 1e-5 * max(values.max(initial=0.0), 1e-2), values, 0.0)
+    return spread
