@@ -52,12 +52,14 @@ def _read_points(path: Path, dimension: int) -> Array:
     if points.ndim != 2 or points.shape[1] < dimension or not len(points):
         cause = f"expected rows of {dimension} coordinates, got the shape {points.shape}"
         raise FileError(path, "", cause)
+    if not np.isfinite(points[:, :dimension]).all(axis=1).any():
+        raise FileError(path, "", "has no finite point")
     return points[:, :dimension]
 
 
 def _npy(path: Path, data: bytes) -> Array:
     points = np.lib.format.read_array(io.BytesIO(data), allow_pickle=False).astype(float)
-    if points.ndim == 2 and points.shape[1] > len(points) and len(points) <= 3 < points.shape[1]:
+    if points.ndim == 2 and len(points) <= 3 < points.shape[1]:
         raise ValueError(f"expected one row a point, got the shape {points.shape}")
     return points
 

@@ -59,23 +59,33 @@ def read_vehicle(robot: Field, model: Field | None) -> Vehicle:
     preset_name = robot if named else robot.entries().get("preset")
     preset = None if preset_name is None else _read_preset(preset_name)
     kind = _model_class(robot, model, preset)
-    keys = [item.name for item in _fields(kind)]
+    keys = list(_parameters(kind))
     own = {} if named else robot.entries([*keys, *_EXTRAS, "preset"])
     base = preset.entries([*keys, *_EXTRAS, "model", "format_version"]) if preset else {}
     merged = base | own
     modes = merged["modes"].entries() if "modes" in merged else {}
     settings = {name: mode.entries(keys) for name, mode in modes.items()}
     chosen = merged["mode"].choice(modes) if "mode" in merged else next(iter(modes), None)
-    # A change to a preset beats the chosen mode, but must not loosen the limits of the others.
     changes = {} if "modes" in own else own
     holder = preset if preset is not None and named else robot
     built = {
-        name: _build(holder, kind, merged | limits | (changes if name == chosen else {}))
+        name: _build(holder, kind, merged | _changed(limits, changes, name == chosen))
         for name, limits in settings.items()
     }
     active = _build(holder, kind, merged) if chosen is None else built[chosen]
     thrusters = _read_thrusters(merged["thrusters"], active) if "thrusters" in merged else None
     return Vehicle(active, built, thrusters)
+
+
+def _changed(mode: dict[str, Field], changes: dict[str, Field], chosen: bool) -> dict[str, Field]:
+    """A change to a preset beats the chosen mode. In the others, it can only lower a limit."""
+
+    def wins(key: str) -> bool:
+        if chosen or not key.startswith("max_"):
+            return chosen
+        return not mode[key].is_list and changes[key].number() < mode[key].number()
+
+    return {key: changes[key] if key in changes and wins(key) else mode[key] for key in mode}
 
 
 def _read_preset(name: Field) -> Field:
@@ -98,17 +108,18 @@ def _model_class(robot: Field, model: Field | None, preset: Field | None) -> typ
     return MODELS[name]
 
 
-def _fields(kind: Any) -> tuple[Any, ...]:
-    return fields(kind)
+def _parameters(kind: Any) -> dict[str, bool]:
+    """The keys of a model's `robot` entry, and whether each is required."""
+    return {item.name: item.default is MISSING for item in fields(kind)}
 
 
 def _build(holder: Field, kind: type[Model], entries: dict[str, Field]) -> Model:
-    required = [item.name for item in _fields(kind) if item.default is MISSING]
+    required = [name for name, needed in _parameters(kind).items() if needed]
     # A free-flyer of no size is possible, but never by oversight.
     if issubclass(kind, FreeFlyer) and not ("body" in entries and entries["body"].items()):
         required.append("radius")
     holder.require(entries, *required)
-    names = [item.name for item in _fields(kind) if item.name in entries]
+    names = [name for name in _parameters(kind) if name in entries]
     values = {name: _read_value(kind, name, entries[name]) for name in names}
     try:
         return kind(**values)

@@ -91,8 +91,9 @@ def _parse_json(path: Path, text: str) -> Any:
 def _json_error(path: Path, error: json.JSONDecodeError) -> FileError:
     before, after = error.doc[max(error.pos - 200, 0) : error.pos], error.doc[error.pos :][:40]
     names = re.findall(r'"([^"]*)"\s*:', before)
-    whole, decimals = re.search(r"-?[0-9]+,$", before), _DECIMALS.match(after)
     where = f"line {error.lineno}, column {error.colno}"
+    # The parser stops just after the comma of `9,58`, and after the second 0 of `[0,05]`.
+    whole, decimals = re.search(r"-?[0-9]+,0?$", before), _DECIMALS.match(after)
     if whole and decimals and names:
         return FileError(path, names[-1], f"{where}: {decimal_comma(whole[0] + decimals[0])}")
     cause = error.msg[0].lower() + error.msg[1:].removesuffix(" at")
@@ -109,6 +110,8 @@ def _yaml_error(path: Path, text: str, error: yaml.YAMLError) -> FileError:
     if mark is None:
         return FileError(path, "", f"is not valid YAML: {str(error).splitlines()[0]}")
     cause = str(getattr(error, "problem", ""))
+    if "nesting depth" in cause:
+        return FileError(path, "", _TOO_DEEP)
     opened = getattr(error, "context_mark", None)
     if "\t" in "".join(text.split("\n")[mark.line : mark.line + 1])[: mark.column + 1]:
         cause = "YAML is indented with spaces, not with tabs"

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from gusto_planner import rotations
+from gusto_planner.arrays import ProblemError
 from gusto_planner.files.clouds import read_cloud
 from gusto_planner.files.fields import Field
 from gusto_planner.files.maps import read_grid
@@ -18,6 +19,7 @@ Corners = tuple[list[float], list[float]]
 _SOLID = ("name", "velocity")
 _TURNED = ("orientation", "yaw")
 _THINNEST = 1e-6
+_ZONE_NOTES = ("name", "notes", "author", "dateCreated", "dateModified")
 
 
 def read_world(field: Field, dimension: int) -> World:
@@ -99,7 +101,11 @@ def _read_mesh(field: Field, dimension: int) -> Mesh:
     keywords = _placement(field, entries, dimension)
     if (scale := entries.get("scale")) is not None:
         keywords["scale"] = scale.vector(3) if scale.is_list else scale.number()
-    return field.build(Mesh, entries["file"].path(), **keywords)
+    path = entries["file"].path()
+    try:
+        return Mesh(path, **keywords)
+    except ProblemError as error:
+        raise field.error(error.cause, "file" if error.key == "path" else error.key) from None
 
 
 _READERS: dict[str, Callable[[Field, int], Any]] = {
@@ -132,6 +138,3 @@ def _read_zones(file: Field, dimension: int) -> tuple[list[Corners], list[Box]]:
             else:
                 keep_out.append(row.build(Box, **_between(corners), name=f"{label} {i}"))
     return keep_in, keep_out
-
-
-_ZONE_NOTES = ("name", "notes", "author", "dateCreated", "dateModified")
