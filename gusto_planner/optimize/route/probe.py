@@ -135,10 +135,28 @@ class Probe:
         if not len(row):
             return
         here = points[row, column + 1]
-        distance, normal = self.nearest(here, 1.01 * self.radius)
         along = points[row, 4] - points[row, 0]
         along /= norms(along)[:, None]
-        sideways = normal - np.einsum("ij,ij->i", normal, along)[:, None] * along
-        gain = np.maximum(np.einsum("ij,ij->i", sideways, sideways), 0.25)
-        here = here + ((1.001 * need[row] - distance) / gain)[:, None] * sideways
-        points[row, column + 1], at[row, column + 1] = here, self.distance(here, 2 * self.radius)
+        distance, normal = self.nearest(here, 1.1 * self.radius)
+        first = _square_to(normal, along)
+        here = here + _push(first, 1.001 * need[row] - distance, 0.25)
+        distance, normal = self.nearest(here, 1.1 * self.radius)
+        wedged = (distance < FITS * need[row]).nonzero()[0]
+        if len(wedged) and here.shape[1] == 3:
+            # In a wedge, slide along the first face and away from the second.
+            first = first[wedged] / np.maximum(norms(first[wedged]), 1e-9)[:, None]
+            second = _square_to(_square_to(normal[wedged], along[wedged]), first)
+            here[wedged] += _push(second, 1.003 * need[row[wedged]] - distance[wedged], 0.02)
+            distance[wedged] = self.distance(here[wedged], 1.1 * self.radius)
+        points[row, column + 1], at[row, column + 1] = here, distance
+
+
+def _square_to(vectors: Array, units: Array) -> Array:
+    return vectors - np.einsum("ij,ij->i", vectors, units)[:, None] * units
+
+
+def _push(gradient: Array, gain: Array, weakest: float) -> Array:
+    """The moves along `gradient` that gain this much distance, unless it is too weak."""
+    return (gain / np.maximum(np.einsum("ij,ij->i", gradient, gradient), weakest))[
+        :, None
+    ] * gradient

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 import weakref
 from dataclasses import dataclass
@@ -68,7 +69,7 @@ class Window:
         """Whether the keep-in zones, or else the obstacles and `pad` around them, are all inside."""
         if (bounds := world.bounds) is None:
             return True
-        corners = np.stack(np.meshgrid(*np.transpose(bounds)), axis=-1).reshape(-1, len(self.end))
+        corners = np.array(list(itertools.product(*np.transpose(bounds).tolist())))
         return bool(self.touches(corners, 0.0 if len(world.keep_in) else -pad).all())
 
 

@@ -63,8 +63,7 @@ def routes(
         if world.bounds is None or np.array_equal(start, goals[0]):
             return
     found = _first_look(probe, trip) or ([] if lines else _thorough(probe, trip))
-    room = {point.tobytes(): float(at) for point, at in zip(trip.points, trip.room, strict=True)}
-    for route in relax(probe, found + lines, room, velocity):
+    for route in relax(probe, trip, found + lines, velocity):
         if not in_sight[0] or _strays(route, lines[0], probe.radius):
             yield route
 

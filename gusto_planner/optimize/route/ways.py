@@ -18,7 +18,7 @@ from gusto_planner.optimize.route.roadmap import Roadmap
 MOST_WAYS = 6
 _LONGEST = 1.6
 _MOST_PLATEAUS = 48
-_SAMPLES = 16
+_SAMPLES = 20
 _LINKS = 8
 
 
@@ -108,16 +108,18 @@ def _distinct(probe: Probe, roadmap: Roadmap, paths: Indices, progress: Array) -
     marks = (np.arange(_SAMPLES) + 0.5) / _SAMPLES
     place = np.searchsorted((progress + 2 * rows).ravel(), marks + 2 * rows)
     samples = paths.ravel()[np.minimum(place, (rows + 1) * width - 1)]
-    origin = roadmap.points[paths[0, 0]]
-    points, spare = roadmap.points[samples] - origin, roadmap.room[samples] - 0.6 * probe.radius
+    # Plateaus share most of their nodes, so each node is compared once.
+    nodes, samples = np.unique(samples, return_inverse=True)
+    samples, origin = samples.reshape(count, -1), roadmap.points[paths[0, 0]]
+    spare = np.maximum(roadmap.room[nodes] - 0.6 * probe.radius, 0.75 * roadmap.size)
+    points = roadmap.points[nodes] - origin
+    lengths = np.einsum("ij,ij->i", points, points)
     chosen, left = [], rows[:, 0]
     while len(left) and len(chosen) < MOST_WAYS:
-        probe.check()
         chosen.append(int(left[0]))
-        nodes, left = paths[left[0], :: 1 + width // 256], left[1:]
-        path, mine = roadmap.points[nodes] - origin, points[left]
-        squared = (mine**2).sum(axis=2)[..., None] - 2 * mine @ path.T + (path**2).sum(axis=1)
-        step = spare[left][..., None] + (roadmap.room[nodes] - 0.6 * probe.radius)
-        beside = squared <= np.maximum(step, 1.5 * roadmap.size) ** 2
-        left = left[~beside.any(axis=2).all(axis=1)]
+        own, left = samples[left[0]], left[1:]
+        squared = lengths[own, None] - 2 * points[own] @ points.T + lengths
+        gap = norms(points[own[1:]] - points[own[:-1]]).max() / 2
+        beside = (squared <= (spare[own, None] + spare) ** 2 + gap**2).any(axis=0)
+        left = left[~beside[samples[left]].all(axis=1)]
     return chosen
