@@ -75,7 +75,14 @@ class Dispatcher:
         situation = self._situation
         last = situation.timeline and situation.timeline.last
         at_rest = last is None or now >= last.end
-        return situation.world_version, situation.model, situation.settings, last, at_rest
+        return (
+            situation.world_version,
+            situation.settings,
+            situation.model,
+            situation.authority,
+            last,
+            at_rest,
+        )
 
     def work_on(self, now: float, mission: Mission | None) -> None:
         """See to it that the worker is planning this mission and no other."""
@@ -88,7 +95,7 @@ class Dispatcher:
         if mission is None or situation.brake_asked is not None:
             return
         join, timeline = now + self._lead, situation.timeline
-        model = derated(situation.model, situation.settings.authority)
+        model = derated(situation.model, situation.authority)
         start = timeline.motion(join) if timeline else _drifting(model, situation.robot(now))
         start = start if timeline else start.coasted(self._lead)
         speeds = (

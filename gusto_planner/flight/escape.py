@@ -34,7 +34,7 @@ class Finding:
 
 
 def inspect(outlook: Outlook, timeline: Timeline, now: float, join: float, stop: bool) -> Finding:
-    """Check a timeline from `now` on. If it is blocked, or on `stop`, leave it at `join` or later."""
+    """Check a timeline from `now`. If it is blocked, or on `stop`, leave it at `join` or later."""
     blocked = outlook.conflict(timeline, now)
     if blocked is None and not stop:
         return Finding()

@@ -31,7 +31,7 @@ class Outlook:
 
     @property
     def horizon(self) -> float:
-        """How long ahead a place that is held must stay clear: ample time to step out of the way."""
+        """How long ahead a place that is held must stay clear: ample time to step aside."""
         able = figures(self.model)
         step = 2 * (able.reach + self.scene.clearance) + 0.5
         rate = self.settings.authority * able.acceleration

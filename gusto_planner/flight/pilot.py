@@ -85,6 +85,11 @@ class Pilot:
                 situation.say(now, Code.HOLDING, "odometry is back: braking to hold")
             return
         limits, settings = situation.limits(now), situation.settings
+        if settings.commanding:
+            authority = situation.authority
+            situation.reserve.follow(now, limits, situation.estimator.disturbance[0])
+            if situation.authority < authority and situation.mission is not None:
+                situation.ask_to_brake(now)  # and so to replan, with less
         error = Error.of(robot, situation.timeline.motion(now))
         distance, angle = error.peak(limits, max(1 - settings.authority, _LEAST_RESERVE))
         distance += figures(limits).arm * angle

@@ -13,7 +13,7 @@ class Settings:
     """How the supervisor plans and watches. Gains are not here: they follow from the robot."""
 
     authority: float = 0.7
-    """The share of the force and torque limits that plans use, up to 1. The rest is for feedback."""
+    """The share of the force and torque limits that plans use. The rest is for feedback."""
     margin: float = 0.02
     """Metres that plans add to the scene's clearance, where there is room, for tracking error."""
     max_tracking_error: float = 0.05

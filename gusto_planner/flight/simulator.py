@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import math
+import os
+import sys
 from typing import Any
 
 import numpy as np
@@ -10,10 +12,23 @@ import numpy as np
 from gusto_planner.arrays import Array, ProblemError, nonnegative, positive, unit, vector
 from gusto_planner.flight.thrusters import ThrusterLayout
 from gusto_planner.models import FreeFlyer
-from gusto_planner.world.bullet import load_pybullet
 
 GRAVITY = 9.80665
 _LONGEST_STEP = 0.005
+
+
+def _pybullet() -> Any:
+    """The module, imported without the banner that its C code writes to standard error."""
+    if "pybullet" not in sys.modules:
+        terminal = os.dup(2)
+        try:
+            with open(os.devnull, "wb") as nowhere:
+                os.dup2(nowhere.fileno(), 2)
+                import pybullet  # noqa: F401
+        finally:
+            os.dup2(terminal, 2)
+            os.close(terminal)
+    return sys.modules["pybullet"]
 
 
 class SimulatedRobot:
@@ -51,7 +66,7 @@ class SimulatedRobot:
         inertia = np.eye(3) * model.inertia if self._planar else np.array(model.inertia)
         moments, self._axes = np.linalg.eigh(inertia)
         self._axes[:, 2] *= np.linalg.det(self._axes)
-        self._bullet = load_pybullet()
+        self._bullet = _pybullet()
         self._client: int | None = self._bullet.connect(self._bullet.DIRECT)
         self._call("setGravity", *(GRAVITY * np.sin(slope)), 0.0)
         self._body = self._call("createMultiBody", baseMass=factor * model.mass)

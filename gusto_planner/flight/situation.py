@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections import deque
+from dataclasses import replace
 
 from gusto_planner.arrays import ProblemError
 from gusto_planner.flight.body import Motion
@@ -12,6 +13,7 @@ from gusto_planner.flight.manoeuvres import Manoeuvres
 from gusto_planner.flight.mission import Mission
 from gusto_planner.flight.outlook import Outlook
 from gusto_planner.flight.reports import Code, Event, Refusal
+from gusto_planner.flight.reserve import Reserve
 from gusto_planner.flight.settings import Settings
 from gusto_planner.flight.timeline import Flight, Timeline
 from gusto_planner.models import FreeFlyer
@@ -32,6 +34,7 @@ class Situation:
         self._stamp: float | None = None
 
         self.estimator: Estimator | None = None
+        self.reserve = Reserve()
         self.engaged = False
         """Whether anything has been flown. From then on there is always a wrench."""
         self.timeline: Timeline | None = None
@@ -66,9 +69,15 @@ class Situation:
             self.model = model
             self.ask_to_brake(now)
 
+    @property
+    def authority(self) -> float:
+        """The share of the limits that new plans and brakes use."""
+        return min(self.settings.authority, self.reserve.cap)
+
     def outlook(self) -> Outlook:
         """A snapshot for a job."""
-        return Outlook(self.scene, self.model, self.settings, self.world, self._stamp or 0.0)
+        settings = replace(self.settings, authority=self.authority)
+        return Outlook(self.scene, self.model, settings, self.world, self._stamp or 0.0)
 
     def robot(self, now: float) -> Motion:
         """The robot's estimated motion. There must be odometry."""
@@ -91,7 +100,7 @@ class Situation:
     def brake(self, now: float, start: Motion) -> None:
         """Brake in a line from `start`, now. The guard checks the line while it is flown."""
         limits = self.limits(now)
-        brake = Manoeuvres.brake(limits, start, self.settings.authority)
+        brake = Manoeuvres.brake(limits, start, self.authority)
         self.fly(now, Flight(now, brake.trajectory(), limits, braking=True))
 
     def ask_to_brake(self, now: float) -> None:
