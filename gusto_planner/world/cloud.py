@@ -114,7 +114,9 @@ class Voxels(Scatter):
             order = keys.argsort()
             centers, keys = centers.take(order, axis=1), keys[order]
         super().__init__(keys, centers, centers, centers)
-        self._tree = cKDTree(np.stack(list(centers), axis=1), leafsize=32, balanced_tree=False)
+        # Compact nodes would split a surface into its thin layers, which slows distant queries.
+        rows = np.stack(list(centers), axis=1)
+        self._tree = cKDTree(rows, leafsize=48, compact_nodes=False, balanced_tree=False)
 
     def nearest(self, points: Array, limit: float) -> tuple[Array, Indices]:
         """The distance to the nearest ball and its number, where that is below `limit`."""

@@ -8,7 +8,7 @@ from gusto_planner.arrays import ProblemError, positive
 
 MAX_OBSTACLES = 20_000
 MAX_KEEP_IN = 256
-MAX_WALLS = 10_000
+MAX_WALLS = 30_000
 MAX_GRID_CELLS = 25_000_000
 MAX_GRID_SIDE = 20_000
 MAX_CLOUD_POINTS = 4_000_000

@@ -103,6 +103,7 @@ class Triangles(Scatter):
         self._corners = corners = corners.take(order, axis=2)
         super().__init__(keys[order], corners.min(0), corners.max(0), corners.mean(0))
         self._face, self._inward = np.empty(corners.shape[1:]), np.empty(corners.shape)
+        self._disc = np.empty(self.count)
         for part in batches(self.count, _BATCH):
             edges = corners[_NEXT, :, part] - corners[:, :, part]
             face = np.cross(edges[0], edges[1], axis=0)
@@ -111,14 +112,23 @@ class Triangles(Scatter):
             flat = area > 1e-9 * (edges * edges).sum(axis=(0, 1))
             face *= flat / np.where(flat, area, 1.0)
             self._inward[:, :, part] = np.cross(face[None], edges, axis=1)
-            face[2, ~flat] = 1.0
+            face[:, ~flat] = _square_to(edges[:, :, ~flat])
             self._face[:, part] = face
+            spokes = corners[:, :, part] - self._anchors[:, part]
+            self._disc[part] = np.sqrt(_dots(spokes, spokes).max(axis=0))
 
     def nearest(self, points: Array, limit: float) -> tuple[Array, Indices]:
         """The distance to the nearest triangle and its number, where that is below `limit`."""
         best, chosen = np.full(len(points), np.inf), np.zeros(len(points), np.intp)
         bound = np.full(len(points), limit)
         for point, piece, _ in self._walk(points, bound):
+            # A slanted triangle fits a disc round its centroid far better than it fits a box.
+            offset = (points.take(point, axis=0) - self._anchors.take(piece, axis=1).T).T
+            height = np.add.reduce(offset * self._face.take(piece, axis=1)) ** 2
+            aside = np.sqrt(np.abs(np.add.reduce(offset * offset) - height))
+            aside = np.maximum(aside - self._disc.take(piece), 0.0)
+            keep = (height + aside * aside <= (bound.take(point) + 1e-6) ** 2).nonzero()[0]
+            point, piece = point[keep], piece[keep]
             distance = self.measure(points.take(point, axis=0), piece)[0]
             lower(best, point, distance)
             lower(bound, point, distance)
@@ -143,3 +153,12 @@ class Triangles(Scatter):
 
 def _dots(first: Array, second: Array) -> Array:
     return np.einsum("eak,eak->ek", first, second)
+
+
+def _square_to(edges: Array) -> Array:
+    """For each sliver, a unit vector at right angles to its longest edge."""
+    longest = edges[_dots(edges, edges).argmax(axis=0), :, np.arange(edges.shape[2])]
+    longest[~longest.any(axis=1)] = 1.0
+    longest /= np.abs(longest).max(axis=1, keepdims=True)
+    square = np.cross(longest, np.eye(3)[np.abs(longest).argmin(axis=1)])
+    return square.T / np.linalg.norm(square, axis=1)

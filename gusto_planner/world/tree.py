@@ -27,6 +27,8 @@ from gusto_planner.world.pieces import (
 _BLOCK = 30_000
 # In a survey, one piece stands for a node whose diagonal is under this share of its distance.
 _SMALL = 0.9
+# A sample is improved on if it is within this many times the least distance.
+_RIVAL = 1.75
 
 
 class Level(NamedTuple):
@@ -132,14 +134,17 @@ class Scatter(ABC):
             return found
         # A sample is off to one side of its surface's nearest point. From part of the way there,
         # that surface is usually the nearest thing, so an exact search finds a better piece.
-        others = found.pick(np.arange(count, len(found.point)))
-        for share in (0.4, 0.12):
+        # That matters only for a surface which rivals the nearest.
+        rival = found.distance < _RIVAL * found.distance[found.point] + self.roughness
+        rival[:count] = False
+        settled, others = found.pick((~rival).nonzero()[0]), found.pick(rival.nonzero()[0])
+        for share in (0.4, 0.15):
             probes = points[others.point] - others.normal * (share * others.distance[:, None])
             better = contacts(others.point, self.nearest(probes, 2 * (reach + self.radius))[1])
             alike = np.add.reduce(better.normal * others.normal, axis=1) > 0.7
             alike &= better.distance < others.distance
             others = joined([better.pick(alike.nonzero()[0]), others.pick((~alike).nonzero()[0])])
-        return spread_out(joined([first, others]), self.roughness)
+        return spread_out(joined([settled, others]), self.roughness)
 
     def _walk(
         self, points: Array, bound: Array, planes: tuple[Array, Array] | None = None

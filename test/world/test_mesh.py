@@ -90,6 +90,11 @@ def test_a_triangle_soup_agrees_with_bullet(tmp_path):
     assert World([Mesh(path)]).distance(points) == pytest.approx(expected, abs=2e-3)
 
 
+def test_a_slanted_sliver_is_not_overlooked():
+    world = World([Mesh.from_triangles([[[-1, 0, -5], [0, 0, 0], [1, 0, 5]]])])
+    assert world.distance([[1, 0.1, 5]], None, 0.2) == pytest.approx([0.1])
+
+
 def test_degenerate_triangles_and_points_on_the_surface():
     line, dot = [[0, 0, 0], [1, 0, 0], [2, 0, 0]], [[5, 5, 5]] * 3
     world = World([Mesh.from_triangles([line, dot] * 20 + [np.eye(3) + 9])])
