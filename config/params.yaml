@@ -1,0 +1,31 @@
+# Every parameter of the nodes, at its default. Copy it, edit it, and pass it as params_file:=.
+/**/planner:
+  ros__parameters:
+    scene: station
+    robot: ""
+    frame_id: map
+    mode: ""
+    twist_frame: body
+    angular_twist_frame: body
+    publish_wrench: true
+    authority: 0.7
+    margin: 0.02
+    max_tracking_error: 0.05
+    odometry_timeout: 0.5
+    time_limit: 10.0
+    shooting: true
+    map_threshold: 50
+    map_unknown: occupied
+    cloud_resolution: 0.05
+    cloud_self_margin: 0.02
+    min_height: -1000.0
+    max_height: 1000.0
+
+/**/simulator:
+  ros__parameters:
+    scene: station
+    robot: ""
+    frame_id: map
+    drive: wrench
+    mass_factor: 1.0
+    tilt: [0.0, 0.0]

@@ -1,0 +1,123 @@
+"""The wrench's own thread, which no callback, map or plan can hold up."""
+
+from __future__ import annotations
+
+import math
+import threading
+import time
+import traceback
+from collections.abc import Callable
+
+import numpy as np
+from geometry_msgs.msg import WrenchStamped
+from rclpy.clock import JumpThreshold
+from rclpy.duration import Duration
+from rclpy.node import Node
+from std_msgs.msg import Float64, Float64MultiArray
+
+from gusto_planner.arrays import Array
+from gusto_planner.files import Robot
+from gusto_planner.flight.reports import Output
+from gusto_planner.flight.supervisor import Supervisor
+from gusto_planner.flight.thrusters import Allocator
+from gusto_planner.ros import messages
+from gusto_planner.ros.frames import own_frame
+from gusto_planner.ros.subscriptions import SENSOR
+
+PERIOD = 0.02
+_EARLY = 0.001  # a simulated clock that steps by the period must not miss a tick by rounding
+_PAUSE_SECONDS = 0.5
+_WHEEL_SPEED_TIMEOUT = 0.5
+
+
+class Control:
+    """Ticks the supervisor at 50 Hz of the node's clock, and publishes what it commands."""
+
+    def __init__(
+        self, node: Node, supervisor: Supervisor, robot: Robot, report: Callable[[Output], None]
+    ) -> None:
+        self.body_frame = own_frame(node, "base_link")
+        self.paused = False
+        """Whether the clock stands still."""
+        self.failure = ""
+        """What the latest tick raised, if it did."""
+        self._node, self._supervisor, self._report = node, supervisor, report
+        self._zero = np.zeros(robot.model.control_size)
+        self._commanding = False
+        self._wrench = node.create_publisher(WrenchStamped, "wrench", 10)
+        self._allocator = None if robot.thrusters is None else Allocator(robot.thrusters)
+        self._wheel_speed = (-math.inf, 0.0)
+        if robot.thrusters is not None:
+            self._duty = node.create_publisher(Float64MultiArray, "thrusters", 10)
+            if robot.thrusters.has_wheel:
+                self._wheel = node.create_publisher(Float64, "wheel_torque", 10)
+                node.create_subscription(Float64, "wheel_speed", self._on_wheel_speed, SENSOR)
+
+        self._wake, self._closed = threading.Event(), False
+        any_change = JumpThreshold(
+            min_forward=Duration(nanoseconds=1), min_backward=Duration(nanoseconds=-1)
+        )
+        self._on_clock = node.get_clock().create_jump_callback(
+            any_change, post_callback=lambda _: self._wake.set()
+        )
+        self._thread = threading.Thread(target=self._run, name="wrench", daemon=True)
+
+    def start(self) -> None:
+        """Begin to tick."""
+        self._thread.start()
+
+    def close(self, expected: bool) -> None:
+        """Stop ticking. A last zero wrench follows any other, and is sent too if `expected`."""
+        self._closed = True
+        self._wake.set()
+        self._thread.join(0.3)
+        if self._commanding or expected:
+            self._command(messages.now_of(self._node), self._zero)
+            self._wrench.wait_for_all_acked(Duration(seconds=0.2))
+
+    def _on_wheel_speed(self, message: Float64) -> None:
+        self._wheel_speed = messages.now_of(self._node), message.data
+
+    def _run(self) -> None:
+        due, ticked, ticked_wall = -math.inf, -math.inf, time.monotonic()
+        while not self._closed:
+            self._wake.clear()
+            now = messages.now_of(self._node)
+            if now >= due - _EARLY or now < ticked:
+                self.paused = False
+                due = due + PERIOD if due - _EARLY <= now < due + PERIOD / 2 else now + PERIOD
+            elif time.monotonic() - ticked_wall > (5 * PERIOD if self.paused else _PAUSE_SECONDS):
+                # Goals still get their answers, but a robot that is not paused too gets no thrust.
+                self.paused = now == ticked or self.paused
+            else:
+                self._wake.wait(min(due - now, PERIOD))
+                continue
+            ticked, ticked_wall = now, time.monotonic()
+            self._tick(now)
+
+    def _tick(self, now: float) -> None:
+        try:
+            output = self._supervisor.tick(now)
+            if output.wrench is not None:
+                self._command(now, self._zero if self.paused else output.wrench)
+            elif self._commanding:
+                self._command(now, self._zero)
+            self._commanding, self.failure = output.wrench is not None, ""
+            if output.flights or output.events:
+                self._report(output)
+        except Exception as error:
+            self.failure = f"the controller raised {error!r}"
+            if self._commanding:
+                self._command(now, self._zero)
+            self._node.get_logger().error(traceback.format_exc(), throttle_duration_sec=1.0)
+
+    def _command(self, now: float, wrench: Array) -> None:
+        self._wrench.publish(messages.wrench_message(now, self.body_frame, wrench))
+        if self._allocator is None:
+            return
+        heard, speed = self._wheel_speed
+        fresh = 0 <= now - heard < _WHEEL_SPEED_TIMEOUT
+        actuation = self._allocator.allocate(now, wrench, speed if fresh else None)
+        if self._allocator.layout.has_wheel:
+            self._wheel.publish(Float64(data=float(actuation.wheel_torque)))
+        self._duty.publish(Float64MultiArray(data=actuation.duty.tolist()))

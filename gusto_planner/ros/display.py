@@ -1,0 +1,75 @@
+"""Keeps the `markers` topic up to date, at a small share of the processor."""
+
+from __future__ import annotations
+
+import time
+from typing import Any
+
+import numpy as np
+from rclpy.node import Node
+from visualization_msgs.msg import Marker, MarkerArray
+
+from gusto_planner.arrays import Array
+from gusto_planner.flight.reports import Refusal
+from gusto_planner.flight.timeline import Flight
+from gusto_planner.models import FreeFlyer
+from gusto_planner.ros import drawing
+from gusto_planner.ros.subscriptions import LATCHED
+from gusto_planner.world import Obstacle, World
+
+_LEAST_SECONDS = 0.1
+_REST_PER_WORK = 10
+_ON_OWN_TOPICS = ("map", "points")
+
+
+class Display:
+    """One latched message holds the whole picture, so a late RViz misses nothing."""
+
+    def __init__(self, node: Node, frame_id: str, model: FreeFlyer, scene: World) -> None:
+        self._publisher = node.create_publisher(MarkerArray, "markers", LATCHED)
+        self._frame_id, self._model, self._fixed = frame_id, model, len(scene.obstacles)
+        self._zones = drawing.zones(scene)
+        self._drawn: dict[Obstacle, Marker] = {}
+        self._shown: tuple[Any, ...] = ()
+        self._state: Array | None = None
+        self._next = 0.0
+
+    def show(
+        self,
+        world: World,
+        age: float,
+        state: Array | None,
+        flight: Flight | None,
+        refusal: Refusal | None,
+    ) -> None:
+        """Publish, if something has changed and it is not too soon. `age` is the world's time."""
+        if time.monotonic() < self._next:
+            return
+        shown = world, flight, refusal, state is None
+        if shown == self._shown:
+            before = self._state
+            moved = state is not None and before is not None and np.ptp(state - before) > 1e-3
+            if not (moved or world.moving) or not self._publisher.get_subscription_count():
+                return
+        began = time.thread_time()
+        self._shown, self._state = shown, state
+        groups: dict[str, Any] = {"zones": self._zones, "obstacles": self._obstacles(world, age)}
+        if state is not None:
+            groups["robot"] = drawing.robot(self._model, state)
+        if flight is not None:
+            groups["attitude"] = drawing.attitudes(self._model, flight.trajectory)
+        if refusal is not None:
+            groups["refusal"] = drawing.refusal(self._model, refusal, state)
+        self._publisher.publish(drawing.marker_array(self._frame_id, groups))
+        rest = _REST_PER_WORK * (time.thread_time() - began)
+        self._next = time.monotonic() + max(rest, _LEAST_SECONDS)
+
+    def _obstacles(self, world: World, age: float) -> list[Marker]:
+        every = (world.advanced(age) if world.moving else world).obstacles
+        items = [*every[: self._fixed]]
+        items += [item for item in every[self._fixed :] if item.name not in _ON_OWN_TOPICS]
+        self._drawn = {
+            item: self._drawn.get(item) or drawing.obstacle(item)
+            for item in items[: drawing.MOST_OBSTACLES]
+        }
+        return list(self._drawn.values())

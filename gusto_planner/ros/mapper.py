@@ -1,0 +1,230 @@
+"""Takes in markers, grids and clouds on a thread of its own, and makes worlds of them."""
+
+from __future__ import annotations
+
+import threading
+import traceback
+from collections import deque
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+from nav_msgs.msg import OccupancyGrid
+from rclpy.node import Node
+from rclpy.serialization import deserialize_message
+from sensor_msgs.msg import PointCloud2
+from visualization_msgs.msg import Marker, MarkerArray
+
+from gusto_planner.arrays import Array, ProblemError
+from gusto_planner.models import FreeFlyer
+from gusto_planner.problem import Scene
+from gusto_planner.ros import maps
+from gusto_planner.ros.frames import Frames, UnknownFrameError
+from gusto_planner.ros.geometry import Placement, body_spheres
+from gusto_planner.ros.marker_table import MarkerTable
+from gusto_planner.ros.messages import now_of, seconds
+from gusto_planner.ros.parameters import Values
+from gusto_planner.ros.subscriptions import AnySubscription
+from gusto_planner.world import Obstacle, World
+
+MAX_MESSAGE_BYTES = 256_000_000
+MAX_MARKER_BYTES = 16_000_000
+
+_POLL_SECONDS = 0.1
+_REMEMBERED_STATES = 500
+_KINDS = {"obstacles": MarkerArray, "map": OccupancyGrid, "points": PointCloud2}
+_READ_WITH = {
+    "obstacles": ("min_height", "max_height"),
+    "map": ("map_threshold", "map_unknown"),
+    "points": ("min_height", "max_height", "cloud_resolution", "cloud_self_margin"),
+}
+
+
+class Mapper:
+    """The scene's world, plus every marker in force, the newest grid and the newest cloud.
+
+    Callbacks only store bytes. Input that cannot be used goes to `reject`, and the last good input
+    of its topic stays in force. Input in a frame that is not known yet is tried until it is.
+    """
+
+    def __init__(
+        self,
+        node: Node,
+        scene: Scene,
+        frames: Frames,
+        values: Values,
+        deliver: Callable[[World, float], None],
+        reject: Callable[[str], None],
+    ) -> None:
+        assert isinstance(scene.model, FreeFlyer)
+        self.shown = scene.world, 0.0
+        """The newest world, and the time that is its zero."""
+        self.faults: list[str] = []
+        """What is wrong with the input that should be in force."""
+        self._node, self._model, self._base = node, scene.model, scene.world
+        if scene.world.dimension is None:
+            self._base = World(dimension=scene.model.dimension)
+        self._frames, self._values, self._deliver, self._reject = frames, values, deliver, reject
+        self._table = MarkerTable(scene.model.dimension, len(scene.world.obstacles) + 2)
+        self._fields: dict[str, Obstacle | None] = {"map": None, "points": None}
+        self._faults: dict[str, str] = {}
+        self._states: deque[tuple[float, Array]] = deque(maxlen=_REMEMBERED_STATES)
+        self._epoch = self._before = 0.0
+
+        self._lock, self._wake, self._closed = threading.Lock(), threading.Event(), False
+        self._newest: dict[str, bytes] = {}
+        self._due: set[str] = set()
+        self._markers: deque[tuple[float, bytes]] = deque()
+        self._marker_bytes = 0
+        self._subscriptions = [
+            AnySubscription(node, kind, topic, partial(self._receive, topic), kind is MarkerArray)
+            for topic, kind in _KINDS.items()
+        ]
+        self._thread = threading.Thread(target=self._run, name="maps", daemon=True)
+
+    def start(self) -> None:
+        """Begin to take input in."""
+        self._thread.start()
+
+    def find_publishers(self) -> None:
+        """Match the publishers that have appeared. Call it often, from a callback."""
+        for subscription in self._subscriptions:
+            subscription.refresh()
+
+    def configure(self, values: Values) -> None:
+        """Take new options, and read again the input that they bear on."""
+        with self._lock:
+            for topic, names in _READ_WITH.items():
+                if any(values[name] != self._values[name] for name in names):
+                    self._due.add(topic)
+            self._values = values
+
+    def observe(self, stamp: float, state: Array) -> None:
+        """Note where the robot is, to tell it from obstacles in clouds."""
+        with self._lock:
+            if not self._states:
+                self._due.add("points")
+                self._wake.set()
+            elif stamp < self._states[-1][0] - 1.0:
+                self._states.clear()
+            self._states.append((stamp, state))
+
+    def close(self) -> None:
+        """End the thread, if it is between two inputs."""
+        self._closed = True
+        self._wake.set()
+        self._thread.join(0.1)
+
+    def _receive(self, topic: str, data: bytes) -> None:
+        limit = MAX_MARKER_BYTES if topic == "obstacles" else MAX_MESSAGE_BYTES
+        if len(data) > limit:
+            self._fail(topic, f"the message has {len(data):,} bytes; the limit is {limit:,}")
+            return
+        dropped = False
+        with self._lock:
+            if topic == "obstacles":
+                self._markers.append((now_of(self._node), data))
+                self._marker_bytes += len(data)
+                while self._marker_bytes > MAX_MARKER_BYTES:
+                    self._marker_bytes -= len(self._markers.popleft()[1])
+                    dropped = True
+            else:
+                self._newest[topic] = data
+                self._due.add(topic)
+        if dropped:
+            self._fail(topic, "markers come faster than they can be read; the oldest were dropped")
+        self._wake.set()
+
+    def _fail(self, topic: str, cause: str, repeat: bool = True) -> None:
+        if repeat or topic not in self._faults:
+            self._reject(f"{topic}: {cause}")
+        self._faults[topic] = f"{topic}: {cause}"
+
+    def _run(self) -> None:
+        while not self._closed:
+            self._wake.clear()
+            try:
+                self._step()
+            except Exception as error:
+                self._fail("obstacles", f"the world could not be built: {error}")
+                self._node.get_logger().error(traceback.format_exc(), throttle_duration_sec=1.0)
+            self._wake.wait(_POLL_SECONDS)
+
+    def _step(self) -> None:
+        with self._lock:
+            due, self._due = self._due, set()
+        # Markers are quick to read and often urgent, so they do not wait for a large map.
+        if self._follow_clock() | self._read_markers("obstacles" in due):
+            self._publish()
+        for topic in self._fields:
+            if topic in due and topic in self._newest and self._read_field(topic):
+                self._publish()
+        marker_faults = [f"obstacles: {fault}" for fault in self._table.faults]
+        self.faults = [*self._faults.values(), *marker_faults]
+
+    def _follow_clock(self) -> bool:
+        """Whether the world's time zero has changed: it is when the clock is first seen to run."""
+        now, before = now_of(self._node), self._before
+        self._before = now
+        if now < before:
+            self._table.rewind(before - now)
+            self._frames.forget()
+        if now < self._epoch or (now > 0 and self._epoch == 0):
+            self._epoch = now
+            return True
+        return False
+
+    def _read_markers(self, again: bool) -> bool:
+        with self._lock:
+            queued, self._markers, self._marker_bytes = self._markers, deque(), 0
+        if queued:
+            self._faults.pop("obstacles", None)
+        for received, data in queued:
+            self._table.take(received, deserialize_message(data, MarkerArray).markers)
+        if again:
+            self._table.read_again()
+        changed, news = self._table.update(now_of(self._node), self._locate, self._values)
+        if news:
+            more = f" (and {len(news) - 1} more markers)" if len(news) > 1 else ""
+            self._reject(f"obstacles: {news[0]}{more}")
+        return changed
+
+    def _locate(self, marker: Marker) -> Placement:
+        if marker.frame_locked:
+            return self._frames.latest(marker.header.frame_id)
+        return self._frames.near(marker.header)
+
+    def _read_field(self, topic: str) -> bool:
+        try:
+            message = deserialize_message(self._newest[topic], _KINDS[topic])
+            item: Any
+            if topic == "map":
+                item = maps.read_grid(message, self._frames.near(message.header), self._values)
+            else:
+                item = self._read_cloud(message)
+        except ProblemError as error:
+            waiting = isinstance(error, UnknownFrameError)
+            self._fail(topic, str(error), repeat=not waiting)
+            if waiting and self._frames.has_tf:
+                with self._lock:
+                    self._due.add(topic)
+            return False
+        self._faults.pop(topic, None)
+        self._fields[topic] = item
+        return True
+
+    def _read_cloud(self, message: PointCloud2) -> Obstacle | None:
+        points = self._frames.exact(message.header).points(maps.read_points(message))
+        stamp = seconds(message.header.stamp) or now_of(self._node)
+        with self._lock:
+            states = list(self._states)
+        body = []
+        if states:
+            body = body_spheres(self._model, min(states, key=lambda s: abs(s[0] - stamp))[1])
+        return maps.cloud_of(points, self._model.dimension, body, self._values)
+
+    def _publish(self) -> None:
+        fields = [item for item in self._fields.values() if item is not None]
+        more = [*self._table.obstacles(self._epoch), *fields]
+        self.shown = self._base.with_obstacles(more) if more else self._base, self._epoch
+        self._deliver(*self.shown)

@@ -1,0 +1,192 @@
+"""The planner node: wires topics, parameters and the action to the flight supervisor."""
+
+from __future__ import annotations
+
+import math
+import time
+from collections.abc import Callable
+from dataclasses import replace
+from importlib import import_module
+from typing import Any
+
+from geometry_msgs.msg import PoseStamped
+from nav_msgs.msg import Odometry
+from rclpy.clock import Clock, ClockType
+from rclpy.node import Node
+from std_srvs.srv import Trigger
+
+from gusto_planner.arrays import ProblemError
+from gusto_planner.files import load_setup
+from gusto_planner.flight.goals import Goal, Pose
+from gusto_planner.flight.reports import Event, Level
+from gusto_planner.flight.supervisor import Supervisor
+from gusto_planner.flight.timeline import Flight
+from gusto_planner.ros import messages, parameters
+from gusto_planner.ros.action_server import FlyToServer
+from gusto_planner.ros.control import Control
+from gusto_planner.ros.display import Display
+from gusto_planner.ros.frames import Frames
+from gusto_planner.ros.mapper import Mapper
+from gusto_planner.ros.planner_options import OPTIONS, flight_model, flight_settings
+from gusto_planner.ros.reporter import Diagnosis, Reporter
+from gusto_planner.ros.subscriptions import SENSOR
+from gusto_planner.ros.typed import Interfaces
+
+_GOAL_QUEUE = 10
+_DISCOVERY_SECONDS = 0.25
+
+
+class Planner(Node):
+    """Its callbacks only convert and hand on. Plans, maps, reports and the wrench have threads."""
+
+    def __init__(self) -> None:
+        super().__init__("planner")
+        self._values: parameters.Values = parameters.declare(self, OPTIONS)
+        settings = flight_settings(self._values)
+        self._setup = load_setup(self._values["scene"], self._values["robot"] or None)
+        model = flight_model(self._setup, self._values)
+        scene = replace(self._setup.scene, model=model)
+        self._dimension = model.dimension
+        self._supervisor = supervisor = Supervisor(scene, settings)
+        # Loading a compiled module holds the interpreter, which must not happen in flight.
+        for module in ("scipy.ndimage", "scipy.spatial"):
+            import_module(module)
+        supervisor.prepare()
+
+        self._frames = Frames(self, self._values["frame_id"])
+        frame_id = self._frames.frame_id
+        self._odometry_fault, self._asked_to_fly = "", False
+        interfaces = self._interfaces()
+        self._reporter = reporter = Reporter(
+            self,
+            frame_id,
+            interfaces,
+            body_frame=lambda: self._control.body_frame,
+            diagnose=self._diagnose,
+            draw=self._draw,
+            answer=self._answer,
+        )
+        self._display = Display(self, frame_id, model, scene.world)
+        self._control: Control = Control(self, supervisor, self._setup.robot, reporter.report)
+        self._mapper = Mapper(
+            self, scene, self._frames, self._values, supervisor.set_world, reporter.report
+        )
+        self.create_subscription(Odometry, "odom", self._on_odometry, SENSOR)
+        self.create_subscription(PoseStamped, "goal_pose", self._on_goal, _GOAL_QUEUE)
+        self.create_subscription(PoseStamped, "goal_pose_2d", self._on_level_goal, _GOAL_QUEUE)
+        self.create_service(Trigger, "stop", self._on_stop)
+        steady = Clock(clock_type=ClockType.STEADY_TIME)
+        self.create_timer(_DISCOVERY_SECONDS, self._mapper.find_publishers, clock=steady)
+        self._action: FlyToServer | None = None
+        if interfaces is not None:
+            self._action = FlyToServer(
+                self, interfaces, supervisor, self._submit, self._read_pose, frame_id
+            )
+        parameters.watch(self, OPTIONS, self._values, self._configure)
+        for part in (self._mapper, reporter, self._control):
+            part.start()
+        self.get_logger().info(f"ready: {model.name} in {self._values['scene']}, frame {frame_id}")
+
+    def close(self) -> None:
+        """Send the last zero wrench, tell every goal that it is over, and end the threads."""
+        self._control.close(expected=self._asked_to_fly and self._values["publish_wrench"])
+        if self._action is not None and self._action.busy:
+            now = messages.now_of(self)
+            self._supervisor.stop(now)
+            self._reporter.report(replace(self._supervisor.tick(now), flights=()))
+            deadline = time.monotonic() + 0.3
+            while self._action.busy and time.monotonic() < deadline:
+                time.sleep(0.01)
+        for part in (self._supervisor, self._mapper, self._reporter):
+            part.close()
+
+    def _interfaces(self) -> Interfaces | None:
+        try:
+            return Interfaces()
+        except ImportError as error:
+            self.get_logger().info(
+                f"no status, plan or fly_to: the typed interfaces are not built ({error})"
+            )
+            return None
+
+    def _configure(self, values: parameters.Values) -> None:
+        settings, model = flight_settings(values), flight_model(self._setup, values)
+        self._values = values
+        self._supervisor.configure(settings)
+        self._supervisor.set_model(messages.now_of(self), model)
+        self._mapper.configure(values)
+
+    def _on_odometry(self, message: Odometry) -> None:
+        try:
+            frame = self._frames.latest(message.header.frame_id)
+        except ProblemError as error:
+            if not self._odometry_fault:
+                self._reporter.report(f"odom: {error}")
+            self._odometry_fault = f"odom: {error}"
+            return
+        self._odometry_fault = ""
+        twist_frames = self._values["twist_frame"], self._values["angular_twist_frame"]
+        state = messages.read_odometry(message, frame, self._dimension, *twist_frames)
+        now = messages.now_of(self)
+        stamp = messages.seconds(message.header.stamp) or now
+        self._supervisor.observe(now, state, stamp)
+        self._control.body_frame = message.child_frame_id or self._control.body_frame
+        if math.isfinite(state[0]):
+            self._mapper.observe(stamp, state)
+
+    def _read_pose(self, key: str, message: PoseStamped, oriented: bool = True) -> Pose:
+        return messages.read_pose(key, message, self._frames, self._dimension, oriented)
+
+    def _submit(self, read: Callable[[], Goal]) -> int:
+        try:
+            goal = read()
+        except ProblemError as error:
+            return self._supervisor.refuse(messages.now_of(self), str(error))
+        now = messages.now_of(self)
+        self._asked_to_fly |= not goal.plan_only and self._supervisor.state(now) is not None
+        return self._supervisor.request(now, goal)
+
+    def _on_goal(self, message: PoseStamped) -> None:
+        self._submit(lambda: Goal(self._read_pose("pose", message)))
+
+    def _on_level_goal(self, message: PoseStamped) -> None:
+        def at_present_height() -> Goal:
+            pose = self._read_pose("pose", message)
+            state = self._supervisor.state(messages.now_of(self))
+            if self._dimension == 2 or state is None:
+                return Goal(pose)
+            return Goal(Pose([*pose.position[:2], state[2]], pose.attitude))
+
+        self._submit(at_present_height)
+
+    def _on_stop(self, _: Any, response: Any) -> Any:
+        braking = self._supervisor.stop(messages.now_of(self))
+        response.success = True
+        response.message = "braking to hold" if braking else "nothing is being flown"
+        return response
+
+    def _answer(self, event: Event, status: Any) -> None:
+        if self._action is not None:
+            self._action.finish(event, status)
+
+    def _draw(self, flight: Flight | None) -> None:
+        now, (world, epoch) = messages.now_of(self), self._mapper.shown
+        state = self._supervisor.state(now)
+        self._display.show(world, now - epoch, state, flight, self._supervisor.refusal)
+
+    def _diagnose(self) -> Diagnosis:
+        health, faults = self._supervisor.health(messages.now_of(self)), self._mapper.faults
+        findings = [
+            (Level.ERROR, self._control.failure),
+            (Level.ERROR, self._odometry_fault),
+            (Level.WARN, "the clock stands still" if self._control.paused else ""),
+            (health.level, health.message),
+            (Level.WARN, faults[0] if faults else ""),
+        ]
+        level, summary = max((f for f in findings if f[1]), key=lambda finding: finding[0])
+        values = {
+            "phase": str(health.phase),
+            "obstacles": str(len(self._mapper.shown[0].obstacles)),
+            "rejected_inputs": str(len(faults)),
+        }
+        return level, summary, values | {k: f"{v:.6g}" for k, v in health.values.items()}

@@ -1,0 +1,108 @@
+"""Runs a node as a process that ends promptly, and with exit code 0, on Ctrl-C or SIGTERM."""
+
+from __future__ import annotations
+
+import gc
+import os
+import signal
+import sys
+import threading
+import traceback
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import rclpy
+from rclpy.executors import SingleThreadedExecutor
+from rclpy.signals import SignalHandlerOptions
+from rclpy.utilities import remove_ros_args
+
+_SIGNALS = {signal.SIGINT, signal.SIGTERM, signal.SIGHUP}
+# A thread that wakes waits this long for the interpreter, each time that it has let go of it.
+_SWITCH_SECONDS = 0.0005
+
+
+def serve(command: str, usage: str, args: Sequence[str], build: Callable[[], Any]) -> int:
+    """Spin the node that `build` makes until a signal comes, then call its `close`.
+
+    The main thread does nothing but wait for the signal, so that neither a slow start nor a solver
+    that installs its own handler can delay it or swallow it.
+    """
+    words = [command, *args]
+    try:
+        extra = remove_ros_args(words)[1:]
+    except Exception as error:  # rclpy has no public class for these
+        print(f"{command}: {error}", file=sys.stderr)
+        return 2
+    if {"-h", "--help"} & set(extra):
+        print(usage)
+        return 0
+    if extra:
+        print(f"{command}: unknown argument {extra[0]!r}\n{usage}", file=sys.stderr)
+        return 2
+
+    signalled = threading.Event()
+    for number in _SIGNALS:  # for one that lands on a thread that a library has already started
+        if signal.getsignal(number) != signal.SIG_IGN or number != signal.SIGHUP:
+            signal.signal(number, lambda *_: signalled.set())
+    watched = {number for number in _SIGNALS if signal.getsignal(number) != signal.SIG_IGN}
+    signal.pthread_sigmask(signal.SIG_BLOCK, watched)
+    sys.setswitchinterval(_SWITCH_SECONDS)
+    rclpy.init(args=words, signal_handler_options=SignalHandlerOptions.NO)
+
+    spinner = _Spinner(command, build)
+    spinner.start()
+    while spinner.is_alive() and not signalled.is_set():
+        if signal.sigtimedwait(watched, 0.1):
+            break
+    code = spinner.finish()
+    if threading.active_count() > 1:
+        # A thread is still inside native code, which would crash as the interpreter unloads.
+        sys.stdout.flush()
+        sys.stderr.flush()
+        os._exit(code)
+    return code
+
+
+class _Spinner(threading.Thread):
+    """Builds the node, and runs its callbacks."""
+
+    def __init__(self, command: str, build: Callable[[], Any]) -> None:
+        super().__init__(name="callbacks", daemon=True)
+        self._command, self._build = command, build
+        self._executor = SingleThreadedExecutor()
+        self._node: Any = None
+        self._ending = False
+        self._code = 0
+
+    def run(self) -> None:
+        self._code = 1
+        from gusto_planner.arrays import ProblemError
+
+        try:
+            self._node = node = self._build()
+        except ProblemError as error:
+            print(f"{self._command}: {error}", file=sys.stderr)
+            self._code = 2
+            return
+        # A full collection would otherwise walk every imported module, and stop all threads.
+        gc.freeze()
+        self._executor.add_node(node)
+        while not self._ending:
+            try:
+                self._executor.spin_once()
+            except Exception:
+                node.get_logger().error(traceback.format_exc(), throttle_duration_sec=1.0)
+
+    def finish(self) -> int:
+        code = 0 if self.is_alive() else self._code
+        if self._node is not None:
+            self._node.close()
+        self._ending = True
+        self._executor.wake()
+        self.join(0.3)
+        if not self.is_alive():
+            self._executor.shutdown()
+            if self._node is not None and threading.active_count() == 1:
+                self._node.destroy_node()
+            rclpy.shutdown()
+        return code

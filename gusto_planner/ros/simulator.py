@@ -1,0 +1,159 @@
+"""The simulator node: a wrench, or thruster commands, in; odometry out."""
+
+from __future__ import annotations
+
+import math
+import time
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from geometry_msgs.msg import TransformStamped, WrenchStamped
+from nav_msgs.msg import Odometry
+from rclpy.clock import Clock, ClockType
+from rclpy.node import Node
+from rosgraph_msgs.msg import Clock as ClockMessage
+from std_msgs.msg import Float64, Float64MultiArray
+
+from gusto_planner.arrays import Array, ProblemError, vector
+from gusto_planner.files import Setup, load_setup
+from gusto_planner.flight.simulator import SimulatedRobot
+from gusto_planner.ros import messages, parameters
+from gusto_planner.ros.frames import own_frame, tf2_ros
+from gusto_planner.ros.geometry import xyz
+from gusto_planner.ros.parameters import Option
+from gusto_planner.ros.subscriptions import SENSOR
+
+PERIOD = 0.02
+_LONGEST_STEP = 1.0
+_MOST_LAG = 0.07  # simulated seconds by which a fast clock may run ahead of the commands
+_SILENCE = 1.0  # wall seconds without a command, after which the clock stops waiting for one
+
+OPTIONS = parameters.SETUP | {
+    "start_position": Option([], "Where the robot starts. Empty: the scene's start.", fixed=True),
+    "drive": Option(
+        "wrench",
+        "What moves the robot: the wrench, or on/off thrusters and the wheel.",
+        choices=("wrench", "thrusters"),
+        fixed=True,
+    ),
+    "mass_factor": Option(
+        1.0, "The true mass and inertia over the preset's.", (0.1, 10), fixed=True
+    ),
+    "tilt": Option([0.0, 0.0], "The table's downward slope along x and y, in radians.", fixed=True),
+    "clock_speed": Option(
+        0.0,
+        "Above 0: publish /clock, at up to this multiple of real time. 0: follow the node's clock.",
+        (0, 50),
+        fixed=True,
+    ),
+}
+
+
+class Simulator(Node):
+    """Steps a `SimulatedRobot` at 50 Hz."""
+
+    def __init__(self) -> None:
+        super().__init__("simulator")
+        values = parameters.declare(self, OPTIONS)
+        setup = load_setup(values["scene"], values["robot"] or None)
+        thrusters = setup.robot.thrusters if values["drive"] == "thrusters" else None
+        if values["drive"] == "thrusters" and thrusters is None:
+            raise ProblemError("parameter drive", "this robot's file describes no thrusters")
+        self._robot = SimulatedRobot(
+            setup.robot.model,
+            start_state(setup, values["start_position"]),
+            mass_factor=values["mass_factor"],
+            tilt=values["tilt"],
+            thrusters=thrusters,
+        )
+        self._dimension = setup.robot.model.dimension
+        self._frames = values["frame_id"].lstrip("/"), own_frame(self, "base_link")
+        self._time, self._commanded, self._commanded_wall = math.nan, 0.0, -math.inf
+        self._stepped_wall, self._wheel_torque = 0.0, 0.0
+
+        self._odometry = self.create_publisher(Odometry, "odom", 10)
+        self._tf = tf2_ros and tf2_ros.TransformBroadcaster(self)
+        self._wheel_speed = None
+        if thrusters is None:
+            self.create_subscription(WrenchStamped, "wrench", self._on_wrench, SENSOR)
+        else:
+            self.create_subscription(Float64MultiArray, "thrusters", self._on_duty, SENSOR)
+            if thrusters.has_wheel:
+                self.create_subscription(Float64, "wheel_torque", self._on_wheel, SENSOR)
+                self._wheel_speed = self.create_publisher(Float64, "wheel_speed", 10)
+        if speed := values["clock_speed"]:
+            self._time = 0.0
+            self._ticks = self.create_publisher(ClockMessage, "/clock", 10)
+            steady = Clock(clock_type=ClockType.STEADY_TIME)
+            self.create_timer(PERIOD / speed, self._lead_clock, clock=steady)
+        else:
+            self.create_timer(PERIOD, self._follow_clock)
+        self.get_logger().info(f"ready: driven by {values['drive']}, at {self._position()}")
+
+    def close(self) -> None:
+        """There is nothing to send: the robot ends with the process."""
+
+    def _position(self) -> list[float]:
+        return self._robot.state[: self._dimension].round(3).tolist()
+
+    def _on_wrench(self, message: WrenchStamped) -> None:
+        wrench = messages.read_wrench(message, self._dimension)
+        self._obey("wrench", lambda: self._robot.apply_wrench(wrench))
+
+    def _on_duty(self, message: Float64MultiArray) -> None:
+        self._obey(
+            "thrusters", lambda: self._robot.apply_thrusters(message.data, self._wheel_torque)
+        )
+
+    def _on_wheel(self, message: Float64) -> None:
+        self._wheel_torque = message.data
+
+    def _obey(self, topic: str, command: Callable[[], None]) -> None:
+        self._commanded, self._commanded_wall = self._time, time.monotonic()
+        try:
+            command()
+        except ProblemError as error:
+            self.get_logger().warning(f"{topic} is ignored: {error}", throttle_duration_sec=1.0)
+
+    def _lead_clock(self) -> None:
+        wall = time.monotonic()
+        lagging = (
+            self._time - self._commanded > _MOST_LAG and wall - self._commanded_wall < _SILENCE
+        )
+        if lagging and wall - self._stepped_wall < PERIOD:
+            return  # no faster than real time while the controller falls behind
+        self._stepped_wall, self._time = wall, self._time + PERIOD
+        self._robot.step(PERIOD)
+        tick = ClockMessage()
+        messages.set_time(tick.clock, self._time)
+        self._ticks.publish(tick)
+        self._publish()
+
+    def _follow_clock(self) -> None:
+        now = messages.now_of(self)
+        if 0 < now - self._time <= _LONGEST_STEP:  # else the clock has just started, or has jumped
+            self._robot.step(now - self._time)
+        self._time = now
+        self._publish()
+
+    def _publish(self) -> None:
+        odometry = messages.odometry_message(self._time, *self._frames, self._robot.state)
+        self._odometry.publish(odometry)
+        if self._wheel_speed is not None:
+            self._wheel_speed.publish(Float64(data=float(self._robot.wheel_speed)))
+        if self._tf is not None:
+            pose = odometry.pose.pose
+            link = TransformStamped(header=odometry.header, child_frame_id=odometry.child_frame_id)
+            messages.set_xyz(link.transform.translation, xyz(pose.position))
+            link.transform.rotation = pose.orientation
+            self._tf.sendTransform(link)
+
+
+def start_state(setup: Setup, position: Any = ()) -> Array:
+    """The scene's start, or else rest at the origin; moved to `position` if that is given."""
+    state = np.array(setup.scene.problem({}, {}).start if setup.home is None else setup.home)
+    if len(position):
+        size = setup.robot.model.dimension
+        state[:size] = vector("parameter start_position", position, size)
+    return state

@@ -1,0 +1,40 @@
+# One thing that happened to a goal or to the robot.
+
+# News of a goal or of the robot
+uint8 ACCEPTED=1            # the goal is well formed, and is being planned
+uint8 FLYING=2              # its first plan is being flown
+uint8 REPLANNED=3
+uint8 BLOCKED=4             # the path is not clear: braking, and trying again
+uint8 PUSHED=5              # the robot is off its path
+uint8 EVADING=6             # a moving obstacle is heading for the place that is held
+uint8 COLLISION_RISK=7      # no way to stop keeps the clearance: flying the best one
+uint8 HOLDING=8             # odometry is back
+uint8 INPUT_REJECTED=9      # a marker, a map or a cloud could not be used
+
+# How a goal ends
+uint8 ARRIVED=20
+uint8 PLANNED=21            # the answer to a plan-only goal
+uint8 PREEMPTED=22
+uint8 CANCELLED=23
+uint8 STOPPED=24
+uint8 NOT_SETTLED=25        # the plan was flown, but the robot stays outside the tolerances
+
+# Why a goal is refused or given up
+uint8 INVALID_GOAL=40
+uint8 NO_ODOMETRY=41
+uint8 START_IN_COLLISION=42
+uint8 GOAL_IN_COLLISION=43
+uint8 INFEASIBLE=44
+uint8 NOT_CONVERGED=45
+uint8 TIMEOUT=46
+uint8 PLANNER_ERROR=47
+uint8 ODOMETRY_LOST=48
+uint8 TIME_JUMPED=49
+
+std_msgs/Header header
+uint8 code
+string name                 # the code in words, such as "goal_in_collision"
+string message
+uint64 goal_id              # goals count from 1; 0 if this is about no goal
+bool finished               # true exactly once for each goal: this is its outcome
+float64 planning_seconds    # the wall time of the goal's latest solve
