@@ -7,17 +7,17 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from gusto_planner.arrays import Array
-from gusto_planner.optimize.blocks import Block, independent_blocks, whole
+from gusto_planner.optimize.blocks import independent_blocks, whole
 from gusto_planner.optimize.clearance import room
 from gusto_planner.optimize.contacts import SAMPLES
 from gusto_planner.optimize.convex import Region
 from gusto_planner.optimize.grid import Sketch
 from gusto_planner.optimize.guess.legs import leg_targets
-from gusto_planner.optimize.gusto import FIRST_REGION, Outcome, run_gusto
+from gusto_planner.optimize.gusto import FIRST_REGION, run_gusto
 from gusto_planner.optimize.local import Local
 from gusto_planner.optimize.margins import BASE_MARGIN, Margins
 from gusto_planner.optimize.options import MAX_NODES, Options
-from gusto_planner.optimize.shooting import shoot
+from gusto_planner.optimize.shooting import Outcome, shoot
 from gusto_planner.optimize.symbolic import System
 from gusto_planner.optimize.transcription import Transcription
 from gusto_planner.optimize.verify import Verdict, verify
@@ -111,7 +111,8 @@ class Attempts:
             candidate.cost = problem.time_weight * sketch.grid.time[-1]
         for block in blocks:
             transcription = Transcription(problem, block, sketch, options.discretization, margins)
-            outcome = self._solve_block(transcription, block, options, warm)
+            allowance = (to_beat - candidate.cost) / transcription.scales.cost
+            outcome = self._solve_block(transcription, options, warm, allowance)
             local = outcome.local
             if local.finite:
                 candidate.sketch = transcription.fill(candidate.sketch, local.nodes)
@@ -121,20 +122,20 @@ class Attempts:
                 candidate.costate[:, block.states] = transcription.costate(outcome.multipliers)
             if candidate.cost >= to_beat:
                 return None
-            if not outcome.feasible:
+            if outcome.multipliers is None or not local.feasible:
                 candidate.breach = local.violation + local.drift if local.finite else np.inf
                 break
         return candidate
 
     def _solve_block(
-        self, transcription: Transcription, block: Block, options: Options, warm: bool
+        self, transcription: Transcription, options: Options, warm: bool, to_beat: float
     ) -> Outcome:
         if warm and options.shooting:
-            seed = transcription.linearise(transcription.first_nodes, sliding=True)
-            if seed.finite and (
-                shot := shoot(transcription, seed, None, FIRST_REGION, options.check)
-            ):
-                return Outcome(*shot)
+            seed = Outcome(transcription.linearise(transcription.first_nodes, sliding=True))
+            shot = shoot(transcription, seed, FIRST_REGION, options.check)
+            if shot.residual is not None:
+                return shot
+        block = transcription.block
         at = block.columns.get("position")
 
         def log(local: Local, region: Region, rho: float, verdict: str) -> None:
@@ -151,7 +152,7 @@ class Attempts:
             )
             self.history.append(iteration)
 
-        return run_gusto(transcription, options, log)
+        return run_gusto(transcription, options, log, to_beat)
 
 
 def _end_rooms(problem: Problem) -> tuple[float, float]:

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gusto_planner.arrays import Array, Indices, norms
-from gusto_planner.optimize.local import Mask, Rows, by_stage
+from gusto_planner.optimize.local import Mask, Rows, by_stage, pairs
 from gusto_planner.optimize.margins import Margins
 from gusto_planner.optimize.stage import Stage
 from gusto_planner.trajectory import hermite_weights
@@ -21,6 +21,7 @@ from gusto_planner.world import World
 SAMPLES = 4
 """Samples in each interval."""
 _REFINEMENTS = 4
+SW = 1.0
 
 
 def sample_weights(place: Array, count: int) -> tuple[Indices, Array]:
@@ -237,6 +238,18 @@ class Obstacles:
             if len(apart) and np.isfinite(apart.min()):
                 carried[apart.argmin()] += multipliers[i]
         return carried
+
+    def swing(self, contacts: Contacts, active: Indices, jacobian: Array, step: Array) -> float:
+        """How far a step moves any active contact across the path, over the width of a curved piece."""
+        active = active[active >= contacts.first_touch]
+        if not len(active):
+            return 0.0
+        moves = self._relative(contacts, active, contacts.weights[active], jacobian)
+        shift = (moves @ pairs(step)[contacts.stage[active], :, None])[:, :, 0]
+        heading = contacts.motion[active, 1]
+        along = (shift * heading).sum(axis=1) / (norms(heading) + 1e-300)
+        across = np.sqrt(np.maximum((shift * shift).sum(axis=1) - along**2, 0.0)).max()
+        return float(across / (SW * max(self.size, 0.02 * self.length)))
 
     def curvature(
         self, contacts: Contacts, multipliers: Array, jacobian: Array

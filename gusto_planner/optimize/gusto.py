@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from gusto_planner.optimize.convex import Region
-from gusto_planner.optimize.local import Local, Multipliers
+from gusto_planner.optimize.local import Local
 from gusto_planner.optimize.options import Options
-from gusto_planner.optimize.shooting import STEP_TOLERANCE, shoot
+from gusto_planner.optimize.shooting import STEP_TOLERANCE, Outcome, shoot
 from gusto_planner.optimize.solvers import SOLVERS
 from gusto_planner.optimize.subproblem import Step, solve_subproblem
 from gusto_planner.optimize.transcription import Transcription
@@ -21,29 +21,20 @@ MAX_PENALTY = 1e6
 RHO_0, RHO_1 = 0.1, 0.5
 BETA_SUCCESS, BETA_FAIL, GAMMA_FAIL = 2.0, 0.25, 10.0
 MAX_ITERATIONS = 60
+HOPE = 0.08
+"""The share by which the cost may yet fall after the first iteration."""
 
 Log = Callable[[Local, Region, float, str], None]
 """Told of each iteration: its answer, the region that it was solved in, rho and the verdict."""
 
 
-@dataclass(eq=False)
-class Outcome:
-    """The last iterate. `residual` is that of the shooting method, if the iterate came from it."""
+def run_gusto(problem: Transcription, options: Options, log: Log, to_beat: float) -> Outcome:
+    """Iterate from the guess until the iterates meet, a shot lands, or ω runs out.
 
-    local: Local
-    multipliers: Multipliers | None = None
-    residual: float | None = None
-
-    @property
-    def feasible(self) -> bool:
-        """Whether the iterate is worth verifying."""
-        return self.multipliers is not None and self.local.feasible
-
-
-def run_gusto(problem: Transcription, options: Options, log: Log) -> Outcome:
-    """Iterate from the transcription's guess until the iterates meet, a shot lands, or ω runs out."""
+    The search also ends when its cost is so far above `to_beat` that it will not get below it.
+    """
     best, region = Outcome(problem.linearise(problem.first_nodes)), FIRST_REGION
-    next_shot = 0
+    next_shot, last_change = 0, np.zeros_like(best.local.nodes)
     for k in range(MAX_ITERATIONS):
         current = best.local
         if region.penalty > MAX_PENALTY or not current.finite:
@@ -52,21 +43,24 @@ def run_gusto(problem: Transcription, options: Options, log: Log) -> Outcome:
         if step is None:
             log(current, region, np.nan, "the solver failed")
             break
+        if step.reverses(last_change):
+            step = step.halved(current)
         candidate = problem.moved(current, step.change)
         rho = accuracy(current, step, candidate)
         used, (region, verdict) = region, update(region, current, step, candidate, rho)
-        if verdict != "accepted":
-            log(candidate, used, rho, verdict)
-            continue
-        best = Outcome(candidate, problem.carry(current, step.multipliers, candidate))
-        if options.shooting and k >= next_shot and is_honest(step):
-            if shot := shoot(problem, candidate, best.multipliers, region, options.check):
-                log(candidate, used, rho, "accepted, and the shot landed")
-                return Outcome(*shot)
-            next_shot = k + 1 + k // 2
-        converged = candidate.feasible and current.distance(step.change) <= STEP_TOLERANCE
-        log(candidate, used, rho, "converged" if converged else verdict)
-        if converged:
+        if verdict == "accepted":
+            best = Outcome(candidate, problem.carry(current, step.multipliers, candidate))
+            last_change = step.change
+            if candidate.cost > to_beat * (1 + HOPE / (1 + k)):
+                verdict = "too costly"
+            elif options.shooting and k >= next_shot and is_honest(step):
+                best, next_shot = shoot(problem, best, region, options.check), k + 1 + k // 2
+            if best.residual is not None:
+                verdict = "the shot landed"
+            elif candidate.feasible and current.distance(step.change) <= STEP_TOLERANCE:
+                verdict = "converged"
+        log(candidate, used, rho, verdict)
+        if verdict in ("converged", "the shot landed", "too costly"):
             break
     return best
 

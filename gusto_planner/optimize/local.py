@@ -82,6 +82,12 @@ class Multipliers:
     rows: Array
     balls: Array
 
+    @staticmethod
+    def none(local: Local) -> Multipliers:
+        """Zero for every constraint of `local`."""
+        counts = len(local.equalities), len(local.rows), len(local.balls)
+        return Multipliers(np.zeros_like(local.defect), *map(np.zeros, counts))
+
 
 @dataclass(eq=False)
 class Local:

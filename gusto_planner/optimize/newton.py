@@ -15,10 +15,11 @@ from scipy.linalg import lapack
 from scipy.optimize import nnls
 
 from gusto_planner.arrays import Array
-from gusto_planner.optimize.local import Local, Mask, Multipliers, Rows, pairs, stack
+from gusto_planner.optimize.local import Local, Mask, Multipliers, Rows, by_stage, pairs, stack
 
 _STIFFNESS = 1e7
 _ROUNDS = 12
+_CLAMP = 3e3
 
 
 class NewtonSystem:
@@ -52,16 +53,28 @@ class NewtonSystem:
             ]
             np.add.at(self._springs, balls.stage[active], bend)
 
-    def solve(self, hessian: Array) -> tuple[Array, Multipliers] | None:
-        """The step and the new multipliers. None at a saddle, or if the constraints conflict."""
-        local, duals = self._local, self._duals
-        factor, failed = lapack.dpbtrf(_band(hessian + self._springs), lower=1, overwrite_ab=1)
-        if failed:
-            return None
+    def factorise(self, hessian: Array, clamp: bool) -> tuple[Array, Array] | None:
+        """The system's Cholesky factor and its gradient, or None at a saddle."""
+        hessian, gradient = hessian + self._springs, self._gradient
+        if clamp:
+            # A saddle in a direction that an active constraint forbids is no saddle. Springs on
+            # those constraints show this, and change nothing while they stay active.
+            held = self._rows[self._was_active]
+            stiff = (_CLAMP * held.gradient.T).T
+            hessian += by_stage(
+                held.stage, stiff[:, :, None] * held.gradient[:, None], len(hessian)
+            )
+            gradient = gradient + by_stage(held.stage, stiff * held.value[:, None], len(hessian))
+        factor, failed = lapack.dpbtrf(_band(hessian), lower=1, overwrite_ab=1)
+        return None if failed else (factor, gradient)
+
+    def solve(self, factorised: tuple[Array, Array]) -> tuple[Array, Multipliers] | None:
+        """The step and the new multipliers, or None if the linearised constraints conflict."""
+        local, duals, (factor, gradient) = self._local, self._duals, factorised
         nodes, size = local.nodes.shape
         descent = np.zeros((nodes, size))
-        descent[:-1] -= self._gradient[:, :size]
-        descent[1:] -= self._gradient[:, size:]
+        descent[:-1] -= gradient[:, :size]
+        descent[1:] -= gradient[:, size:]
         free = lapack.dtbtrs(factor, descent.ravel(), uplo="L")[0]
 
         rows = self._rows

@@ -16,10 +16,12 @@ gets its costate equation without a line written by hand.
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 
 import numpy as np
 
+from gusto_planner.arrays import Array
 from gusto_planner.optimize.convex import Region
 from gusto_planner.optimize.local import Local, Multipliers
 from gusto_planner.optimize.newton import NewtonSystem
@@ -27,72 +29,100 @@ from gusto_planner.optimize.transcription import Transcription
 
 STEP_TOLERANCE = 3e-3
 """Iterates this close, in `Local.distance`, have met: the cost then moves by about its square."""
-_MOST_STEPS = 15
-_LONGEST_STEP = 1.0
+_MOST_STEPS = 25
+_MOST_SETBACKS = 5
+_BREACH_PRICE = 0.2
+"""What a breach adds to the merit, as a share of the largest multiplier."""
+_NEGATIVE_SHARES = (0.9, 0.6, 0.0)
 TRACE = False
 
 
-def shoot(
-    problem: Transcription,
-    seed: Local,
-    duals: Multipliers | None,
-    region: Region,
-    check: Callable[[], None],
-) -> tuple[Local, Multipliers, float] | None:
-    """The extremal near `seed`, with its multipliers and residual; None if the shot fails.
+@dataclass(eq=False)
+class Outcome:
+    """An iterate. It has a `residual` only if it is an extremal found by shooting."""
 
-    A shot also fails if it costs more than `seed` does with its breaches priced as in `region`.
+    local: Local
+    multipliers: Multipliers | None = None
+    residual: float | None = None
+
+
+def shoot(
+    problem: Transcription, seed: Outcome, region: Region, check: Callable[[], None]
+) -> Outcome:
+    """The extremal near `seed`; or, if the shot fails, the best iterate seen, which may be `seed`.
+
+    Nothing is returned that costs more than `seed` with its breaches priced as in `region`.
     """
-    local = problem.sliding(seed)
-    if duals is None:
-        counts = len(seed.equalities), len(seed.rows), len(seed.balls)
-        duals = Multipliers(np.zeros_like(seed.defect), *map(np.zeros, counts))
-    previous, setbacks = local, 0
+
+    def priced(local: Local) -> float:
+        return local.cost + region.penalty * local.violation + region.virtual_price * local.drift
+
+    local, best, setbacks = problem.sliding(seed.local), seed, 0
+    duals = seed.multipliers or Multipliers.none(local)
     for _ in range(_MOST_STEPS):
         check()
-        system = NewtonSystem(local, duals, problem.scales.share, problem.defect_columns)
-        exact = problem.exact_hessian(local, duals)
-        for trust in (1.0, 0.7, 0.3, 0.0):
-            if found := system.solve(trust * exact + (1 - trust) * local.hessian):
-                break
-        else:
-            return None
+        if (found := _newton_step(problem, local, duals)) is None:
+            break
         step, duals = found
-        residual = max(local.distance(step), local.drift)
+        size = local.distance(step)
         if TRACE:
             print(
-                f"      newton cost {local.cost:.6f} viol {local.violation:.2e} drift {local.drift:.1e} step {local.distance(step):.2e} trust {trust} active {np.count_nonzero(duals.rows)}+{np.count_nonzero(duals.balls)} {local.feasible}"
+                f"      newton cost {local.cost:.6f} viol {local.violation:.2e} drift {local.drift:.1e} step {size:.2e} active {np.count_nonzero(duals.rows)}+{np.count_nonzero(duals.balls)} {local.feasible} reach {problem.reach(local, duals, step):.2f}"
             )
-        if residual <= STEP_TOLERANCE and local.feasible:
-            ceiling = (
-                seed.cost + region.penalty * seed.violation + region.virtual_price * seed.drift
-            )
-            return (local, duals, residual) if local.cost <= ceiling + STEP_TOLERANCE**2 else None
-        if max(duals.rows.max(initial=0.0), duals.balls.max(initial=0.0)) > 1e3 * region.penalty:
-            return None
-
-        merit = _merit(duals)
-        bar = max(merit(local), merit(previous)) + STEP_TOLERANCE**2
-        share = min(1.0, _LONGEST_STEP / max(np.abs(step[:, problem.defect_columns]).max(), 1e-300))
-        while not merit(trial := problem.moved(local, share * step, sliding=True)) <= bar:
+        if size <= STEP_TOLERANCE and local.feasible:
+            if local.cost <= priced(seed.local) + STEP_TOLERANCE**2:
+                return Outcome(local, duals, max(size, local.drift))
+            break
+        largest = max(duals.rows.max(initial=0.0), duals.balls.max(initial=0.0), 0.1)
+        if largest > 1e3 * region.penalty:
+            break
+        bar = _merit(local, duals, largest) + STEP_TOLERANCE**2 + 0.1 * size**2
+        share = 1 / max(problem.reach(local, duals, step), 1.0)
+        while setbacks <= _MOST_SETBACKS:
+            trial = problem.moved(local, share * step, sliding=True)
+            carried = problem.carry(local, duals, trial)
+            if _merit(trial, carried, largest) <= bar:
+                break
             if TRACE:
-                print(
-                    f"        cut: {merit(trial):.6f} > {bar:.6f}, cost {trial.cost:.6f} viol {trial.violation:.2e}"
-                )
+                print("        cut", share)
             share, setbacks = share / 3, setbacks + 1
-            if setbacks > 5:
-                return None
-        previous, local, duals = local, trial, problem.carry(local, duals, trial)
-    return None
+        else:
+            break
+        local, duals = trial, carried
+        if priced(local) < priced(best.local):
+            best = Outcome(local, duals)
+    return best
 
 
-def _merit(duals: Multipliers) -> Callable[[Local], float]:
-    """The cost, plus each breach at a little more than the price that the multipliers put on it."""
-    costate, ends = 1.2 * np.abs(duals.costate), 1.2 * np.abs(duals.equalities)
-    price = 1.2 * max(duals.rows.max(initial=0.0), duals.balls.max(initial=0.0), 0.1)
+def _newton_step(
+    problem: Transcription, local: Local, duals: Multipliers
+) -> tuple[Array, Multipliers] | None:
+    system = NewtonSystem(local, duals, problem.scales.share, problem.defect_columns)
+    exact = problem.exact_hessian(local, duals)
+    if not np.isfinite(exact).all():
+        return None
+    factor = system.factorise(exact, clamp=False)
+    softer = _convexified(exact, local.hessian)
+    while factor is None and (hessian := next(softer, None)) is not None:
+        factor = system.factorise(hessian, clamp=True)
+    return None if factor is None else system.solve(factor)
 
-    def merit(local: Local) -> float:
-        drift = np.vdot(costate, np.abs(local.defect)) + ends @ np.abs(local.equalities.value)
-        return float(local.cost + drift + price * local.violation)
 
-    return merit
+def _convexified(exact: Array, convex: Array) -> Iterator[Array]:
+    """The exact Hessian, and then the same with less and less of its negative curvature."""
+    yield exact
+    extra = exact - convex
+    bent = np.flatnonzero(extra.any(axis=(1, 2)))
+    values, vectors = np.linalg.eigh(extra[bent])
+    negative = np.zeros_like(exact)
+    negative[bent] = vectors * np.minimum(values, 0.0)[:, None] @ vectors.transpose(0, 2, 1)
+    for share in _NEGATIVE_SHARES:
+        yield exact - (1 - share) * negative
+
+
+def _merit(local: Local, duals: Multipliers, largest: float) -> float:
+    """The Lagrangian, plus a price on breaches. Unlike the cost, it falls along a good step."""
+    merit = local.cost + duals.rows @ local.rows.value + duals.balls @ local.ball_excess
+    for dual, value in ((duals.costate, local.defect), (duals.equalities, local.equalities.value)):
+        merit += np.vdot(dual, value) + _BREACH_PRICE * np.vdot(np.abs(dual), np.abs(value))
+    return float(merit + _BREACH_PRICE * largest * local.violation)

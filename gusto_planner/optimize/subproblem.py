@@ -32,6 +32,18 @@ class Step:
     virtual: float
     extent: float
 
+    def reverses(self, earlier: Array) -> bool:
+        """Whether this step mostly undoes an earlier one, as in a cycle of two iterates."""
+        return bool(np.vdot(self.change, earlier) < -0.7 * np.vdot(earlier, earlier))
+
+    def halved(self, local: Local) -> Step:
+        """Half of this step from `local`, which lands in the middle of such a cycle."""
+        cost = (local.cost + self.cost) / 2 - local.distance(self.change) ** 2 / 8
+        virtual = (self.virtual + float(np.abs(local.defect).sum())) / 2
+        return replace(
+            self, change=self.change / 2, cost=cost, virtual=virtual, extent=self.extent / 4
+        )
+
 
 def solve_subproblem(
     transcription: Transcription,

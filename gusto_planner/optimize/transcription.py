@@ -150,6 +150,14 @@ class Transcription:
         carried = self.obstacles.carry(old.contacts, contact, new.contacts)
         return replace(multipliers, rows=np.concatenate([kept, carried]))
 
+    def reach(self, local: Local, multipliers: Multipliers, step: Array) -> float:
+        """How far a step goes, as a multiple of the distance over which `local` is a fair model."""
+        reach = float(np.abs(step[:, self.defect_columns]).max())
+        if self.obstacles is None or local.contacts is None:
+            return reach
+        active = np.flatnonzero(multipliers.rows[len(local.rows) - len(local.contacts.place) :])
+        return max(reach, self.obstacles.swing(local.contacts, active, local.curve_jacobian, step))
+
     def exact_hessian(self, local: Local, multipliers: Multipliers) -> Array:
         """Each stage's Hessian of the Lagrangian, but for the roundness of the balls."""
         hessian, loads = np.zeros_like(local.hessian), np.zeros_like(local.curves)

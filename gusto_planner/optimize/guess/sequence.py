@@ -19,6 +19,7 @@ from gusto_planner.optimize.guess.sketch import sketch_routes
 from gusto_planner.optimize.guess.warm import warm_sketch
 from gusto_planner.optimize.options import Options
 from gusto_planner.optimize.route import NoRoute, effort, routes
+from gusto_planner.optimize.tracked import track
 from gusto_planner.problem import Problem, Scene
 from gusto_planner.targets import nearest
 
@@ -47,8 +48,6 @@ def cold_guesses(problem: Problem, options: Options) -> Iterator[Guess]:
     def guess(legs: list[Array], style: Style, spare: bool) -> Guess:
         def draw() -> Sketch:
             if airplane and kind != "straight":
-                from gusto_planner.optimize.tracked import track
-
                 route = np.vstack([legs[0][:1], *(leg[1:] for leg in legs)])
                 flight = track(problem.model, problem.start, route, problem.final_time)
                 return warm_sketch(problem, flight, nodes)
