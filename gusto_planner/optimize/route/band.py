@@ -71,6 +71,10 @@ def relax(probe: Probe, trip: Trip, ways: list[Array], velocity: Array) -> Itera
     shorter = 0.0 if velocity.any() else _SHORTER
     bands = [_Band(w, 12 * (shorter * n) ** 2) for w, n in zip(ways, lengths, strict=True)]
     given: list[_Band] = []
+    if not rack.fits(ways[0]):
+        taut = [pull_taut(probe, way) for way in ways[:3]]
+        yield from sorted(taut, key=lambda route: effort(route, velocity))
+        return
     while bands:
         best = min(bands, key=lambda band: band.effort)
         bar = best.effort * (1.0 if best.steps or best.route is not None else 1.2)
@@ -96,7 +100,7 @@ def _without_twins(given: list[_Band], bands: list[_Band], tolerance: float) -> 
 
 
 def _least_norm(rows: Array, bound: Array, scale: float) -> Array | None:
-    """The shortest `z` with `rows @ z >= bound` (Lawson and Hanson), if it is not far past `scale`."""
+    """The shortest `z` with `rows @ z >= bound` (Lawson and Hanson), if not far past `scale`."""
     system = np.concatenate([rows.T, bound[None] / scale])
     target = np.zeros(len(system))
     target[-1] = 1.0
@@ -121,6 +125,13 @@ class _Rack:
         self.radius = max(probe.radius, length / len(self.time))
         self.reach = max(2.2 * self.radius, length / 20)
 
+    def fits(self, way: Array) -> bool:
+        """Whether the samples are close enough for the width of the way. In a maze they are not."""
+        if self.radius == self.probe.radius:
+            return True
+        room = self.probe.distance(at_shares(way, self.time), 2 * self.radius)
+        return bool(np.median(room) >= self.radius)
+
     def step(self, bands: list[_Band]) -> None:
         """Finish the bands that have settled, and move the others, with one look at the world."""
         self.probe.check()
@@ -134,8 +145,11 @@ class _Rack:
         cuts = np.searchsorted(found.point, count * np.arange(len(bands) + 1))
         for k, band in enumerate(bands):
             self.probe.check()
-            point, piece, distance, normal = (column[cuts[k] : cuts[k + 1]] for column in found)
-            self._move(band, Contacts(point - k * count, piece, distance, normal))
+            mine = slice(cuts[k], cuts[k + 1])
+            point = found.point[mine] - k * count
+            self._move(
+                band, Contacts(point, found.piece[mine], found.distance[mine], found.normal[mine])
+            )
 
     def _lay(self, band: _Band) -> None:
         way, velocity = band.way, self.velocity

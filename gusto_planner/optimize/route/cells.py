@@ -140,6 +140,6 @@ class Cells:
     def _settle(self, first: int) -> None:
         which = first + (self.kind[first:] == MIXED).nonzero()[0]
         size, center = self.size[which], self.center[which]
-        point, room = self.probe.settle(center, self.room[which], _MARGIN * size, self._limit)
+        point, room = self.probe.settle(center, self.room[which], _MARGIN * size)
         close = np.abs(point - center).max(axis=1, initial=0.0) <= size
         self.point[which[close]], self.room[which[close]] = point[close], room[close]

@@ -8,6 +8,8 @@ from scipy.linalg import solve_banded
 from gusto_planner.arrays import Array, norms
 from gusto_planner.optimize.route.probe import FITS, Probe
 
+_STRIDES = np.unique(np.round(1.35 ** np.arange(2, 15)).astype(np.intp))
+
 
 def arc_lengths(route: Array) -> Array:
     """The distance along the polyline to each of its vertices."""
@@ -23,7 +25,8 @@ def at_shares(route: Array, shares: Array) -> Array:
 def pull_taut(probe: Probe, route: Array) -> Array:
     """Leave out vertices, from each end in turn, wherever the ball can go straight instead."""
     for _ in range(2):
-        room = probe.distance(route, probe.radius + float(arc_lengths(route)[-1]) / 16)
+        stride = float(arc_lengths(route)[-1]) / len(route)
+        room = np.maximum(probe.distance(route, probe.radius + 2 * stride), 1e-6 * stride)
         kept = [0]
         while (here := kept[-1]) < len(route) - 1:
             ahead = np.unique(np.minimum(here + _STRIDES, len(route) - 1))
@@ -33,10 +36,21 @@ def pull_taut(probe: Probe, route: Array) -> Array:
             free = probe.passable(ends, (room[first], room[ahead]), need, bend=False)
             kept.append(int(ahead[free].max(initial=here + 1)))
         route = route[kept[::-1]]
+    return _round_off(probe, route)
+
+
+def _round_off(probe: Probe, route: Array) -> Array:
+    """Give each segment that grazes something a further vertex, pushed clear."""
+    shares = np.linspace(0.1, 0.9, 9)[:, None]
+    for _ in range(2):
+        points = route[:-1, None] + shares * (route[1:] - route[:-1])[:, None]
+        room = probe.distance(points.reshape(-1, route.shape[1]), probe.radius).reshape(-1, 9)
+        k = (room.min(axis=1) < 0.98 * probe.radius).nonzero()[0]
+        worst = k, room[k].argmin(axis=1)
+        moved, now = probe.settle(points[worst], room[worst], np.full(len(k), 0.02 * probe.radius))
+        freed = (now >= FITS * probe.radius) & (room[worst] >= 0.7 * probe.radius)
+        route = np.insert(route, k[freed] + 1, moved[freed], axis=0)
     return route
-
-
-_STRIDES = np.unique(np.round(1.35 ** np.arange(2, 22)).astype(np.intp))
 
 
 def effort(route: Array, start_velocity: Array | None = None) -> float:

@@ -55,6 +55,13 @@ class Probe:
 
     def nearest(self, points: Array, reach: float) -> tuple[Array, Array]:
         """The distance and the way out of the nearest piece: `reach` and zero if there is none."""
+        if self.world.faceted:
+            # Listing a map's or a mesh's many pieces costs far more than a few distances.
+            nudge, size = 1e-5 * reach + 1e-9, points.shape[1]
+            around = points[:, None] + nudge * np.eye(size + 1, size, -1)
+            at = self.distance(around.reshape(-1, size), reach).reshape(-1, size + 1)
+            slope = at[:, 1:] - at[:, :1]
+            return at[:, 0], slope / np.maximum(norms(slope), 1e-3 * nudge)[:, None]
         distance, normal = np.full(len(points), reach), np.zeros(points.shape)
         for part in batches(len(points), _BATCH):
             self.check()
@@ -65,9 +72,7 @@ class Probe:
             normal[part][found.point[order]] = found.normal[order]
         return distance, normal
 
-    def settle(
-        self, points: Array, distance: Array, margin: Array, limit: float
-    ) -> tuple[Array, Array]:
+    def settle(self, points: Array, distance: Array, margin: Array) -> tuple[Array, Array]:
         """Move each point to `margin` beyond the radius, or else to the middle of its gap."""
         best, most = points.copy(), distance.copy()
         todo = (distance < self.radius + margin).nonzero()[0]
@@ -90,8 +95,6 @@ class Probe:
             if not len(keep):
                 break
             todo, here, now, normal, goal = (a[keep] for a in (todo, here, now, turned, goal))
-        if self.world.faceted:
-            most = self.distance(best, limit)
         return best, most
 
     def passable(
@@ -106,7 +109,7 @@ class Probe:
         With `bend`, a segment that only grazes something passes if it can be bent free.
         """
         (a, b), (at_a, at_b) = ends, distances
-        need = np.full(len(a), self.radius) if need is None else need
+        need = np.full(len(a), self.radius) if need is None else np.maximum(need, 1e-12)
         passes, owner = np.ones(len(a), bool), np.arange(len(a))
         for _ in range(12):
             length = norms(b - a)

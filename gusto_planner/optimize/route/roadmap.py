@@ -42,7 +42,7 @@ _PREPARED: weakref.WeakKeyDictionary[World, dict[float, dict[float, Roadmap]]] =
 
 @dataclass(frozen=True)
 class Window:
-    """The ellipse that holds every path from `start` to within `spread` of `end`, up to `length`."""
+    """The ellipse holding every path from `start` to within `spread` of `end`, up to `length`."""
 
     start: Array
     end: Array
@@ -66,7 +66,7 @@ class Window:
         return low, high
 
     def covers(self, world: World, pad: float) -> bool:
-        """Whether the keep-in zones, or else the obstacles and `pad` around them, are all inside."""
+        """Whether it holds the keep-in zones, or else the obstacles and `pad` around them."""
         if (bounds := world.bounds) is None:
             return True
         corners = np.array(list(itertools.product(*np.transpose(bounds).tolist())))
@@ -76,7 +76,8 @@ class Window:
 def _volume(world: World, box: tuple[Array, Array]) -> float:
     whole = float(np.prod(box[1] - box[0]))
     if not len(zones := world.keep_in):
-        return whole
+        # A window fills only part of its box, and open space needs few cells.
+        return whole / 2
     sides = np.minimum(zones[:, 1], box[1]) - np.maximum(zones[:, 0], box[0])
     return min(whole, float(np.maximum(sides, 0.0).prod(axis=1).sum()))
 
@@ -143,7 +144,8 @@ def prepare_routes(world: World, radius: float) -> None:
     if probe.radius in known:
         return
     dimension, volume = len(box[0]), _volume(world, box)
-    size, roadmaps = cell_size(probe, box), {}
+    size = cell_size(probe, box)
+    roadmaps: dict[float, Roadmap] = {}
     while size > 0.99 * _FINEST[dimension] * probe.radius and len(roadmaps) < 3:
         if volume / size**dimension > _MOST_PREPARED_CELLS:
             break

@@ -76,7 +76,9 @@ def _trip(probe: Probe, start: Array, goals: Array) -> Trip:
     room = probe.distance(points, 2 * probe.radius + span)
     for name, at, point in (("start", room[0], start), ("goal", room[1:].max(), goals[0])):
         if at < 0:
-            raise NoRoute(f"the {name} is inside {probe.world.describe(point)}", True, point)
+            raise NoRoute(
+                f"the {name} is in collision with {probe.world.describe(point)}", True, point
+            )
     keep = room >= min(FITS * probe.radius, room[1:].max())
     keep[0] = True
     # An end that touches something still needs an empty ball, however small, to leave by.
@@ -98,7 +100,7 @@ def _in_sight(probe: Probe, trip: Trip) -> Mask:
         ),
         probe.radius,
     )
-    free = (room >= FITS * need).all(axis=1)
+    free: Mask = np.logical_and.reduce(room >= FITS * need, axis=1)
     need = np.minimum(need[:, :-1], need[:, 1:])
     row, k = (free[:, None] & (least_between(room[:, :-1], room[:, 1:], step) < need)).nonzero()
     if len(row):
@@ -145,10 +147,21 @@ def _thorough(probe: Probe, trip: Trip) -> list[Array]:
         least = float(min(trip.room[0], trip.room[1:].min()))
         if least >= FITS * probe.radius:
             raise
-        found = _refined(Probe.of(probe.world, least, probe.check), trip)
-        if found := [way for way in found if _cramped_only_at_ends(probe, way)]:
-            return found
-        raise NoRoute(failure.message, False, failure.where) from None
+        way = _refined(Probe.of(probe.world, least, probe.check), trip)[0]
+        unproven = NoRoute(failure.message, False, failure.where)
+    # The smaller ball serves only until there is room for the whole one, and after that room ends.
+    count = min(int(4 * arc_lengths(way)[-1] / max(least, probe.radius / 8)), 20_000) + 2
+    points = at_shares(way, np.linspace(0.0, 1.0, count))
+    points[0], points[-1] = way[0], way[-1]
+    room = probe.distance(points, 2 * probe.radius)
+    if len(out := (room >= probe.radius).nonzero()[0]) < 2:
+        return [way]
+    middle = Trip(points[out[[0, -1]]], room[out[[0, -1]]])
+    try:
+        found = _first_look(probe, middle) or _refined(probe, middle)
+    except NoRoute:
+        raise unproven from None
+    return [np.vstack([points[: out[0]], way, points[out[-1] + 1 :]]) for way in found]
 
 
 def _refined(probe: Probe, trip: Trip) -> list[Array]:
@@ -176,15 +189,6 @@ def _refined(probe: Probe, trip: Trip) -> list[Array]:
 
 def _width(probe: Probe) -> str:
     return f"{round(2 * probe.radius, 6):.4g} m"
-
-
-def _cramped_only_at_ends(probe: Probe, way: Array) -> bool:
-    """Whether the way, once it has the full radius, keeps it until its last approach."""
-    count = int(min(20 * arc_lengths(way)[-1] / probe.radius, 20_000)) + 2
-    points = at_shares(way, np.linspace(0.0, 1.0, count))
-    room = probe.distance(points, 2 * probe.radius)
-    out = (room >= FITS * probe.radius).nonzero()[0]
-    return not len(out) or bool((room[out[0] : out[-1] + 1] >= FITS * probe.radius).all())
 
 
 def _strays(route: Array, line: Array, radius: float) -> bool:

@@ -111,10 +111,11 @@ def _distinct(probe: Probe, roadmap: Roadmap, paths: Indices, progress: Array) -
     # Plateaus share most of their nodes, so each node is compared once.
     nodes, samples = np.unique(samples, return_inverse=True)
     samples, origin = samples.reshape(count, -1), roadmap.points[paths[0, 0]]
-    spare = np.maximum(roadmap.room[nodes] - 0.6 * probe.radius, 0.75 * roadmap.size)
+    spare = np.maximum(roadmap.room[nodes] - 0.6 * probe.radius, 0.5 * roadmap.size)
     points = roadmap.points[nodes] - origin
     lengths = np.einsum("ij,ij->i", points, points)
-    chosen, left = [], rows[:, 0]
+    chosen: list[int] = []
+    left = rows[:, 0]
     while len(left) and len(chosen) < MOST_WAYS:
         chosen.append(int(left[0]))
         own, left = samples[left[0]], left[1:]
