@@ -4,4 +4,4 @@ scene: station
 constraints:
   - {type: face_forward, max_angle: 0.35}
 start: {position: [0, 0, 0]}
-goal: {position: [1.9, 1.9, 0.2], orientation: [0, 0, 0.707, 0.707]}
+goal: {position: [1.9, 4.9, 0]}

@@ -5,7 +5,7 @@ clearance: 0.05
 world:
   obstacles:
     - {type: mesh, name: tunnel, file: mesh/tunnel.obj}
-start: {position: [-0.7, 0, 0]}
-goal: {position: [2, 2.7, 0], orientation: [0, 0, 0.707, 0.707]}
+start: {position: [0.1, 0, 0]}
+goal: {position: [2, 1.9, 0], orientation: [0, 0, 0.707, 0.707]}
 final_time: {min: 10, max: 300}
 time_weight: 0.005

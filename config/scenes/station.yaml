@@ -17,12 +17,12 @@ world:
     - {name: hatch, min: [1.2, 1.1, -0.7], max: [2.6, 1.4, 0.7]}
     - {name: store, min: [0.8, 1.4, -1.1], max: [3.0, 5.6, 1.1]}
   obstacles:
-    - {type: box, name: rack, min: [-3.3, 0.15, -1.1], max: [-2.5, 1.1, 1.1]}
-    - {type: box, name: glovebox, min: [-1.7, -1.1, -1.1], max: [-0.8, -0.05, 0.35]}
-    - {type: box, name: laptop, center: [-0.9, 0.85, 0.6], size: [0.4, 0.3, 0.05], yaw: 0.5}
+    - {type: box, name: rack, min: [-3.3, 0.25, -1.1], max: [-2.5, 1.1, 1.1]}
+    - {type: box, name: glovebox, min: [-1.7, -1.1, -1.1], max: [-0.9, -0.2, 0.6]}
+    - {type: box, name: laptop, center: [-0.3, 0.9, 0.1], size: [0.4, 0.3, 0.05], yaw: 0.5}
     - {type: sphere, name: cargo net, center: [1.05, 0.45, -0.45], radius: 0.3}
     - {type: cylinder, name: water tank, center: [2.55, -0.65, -0.3], radius: 0.35, height: 1.6}
-    - {type: cylinder, name: air duct, center: [-0.75, -0.9, 0.9], radius: 0.12, height: 7.4,
+    - {type: cylinder, name: air duct, center: [-0.7, 0.95, 0.95], radius: 0.12, height: 3.6,
        orientation: [0, 0.7071, 0, 0.7071]}
     - {type: box, name: stowage, min: [0.8, 2.7, -1.1], max: [1.9, 3.4, 0.2]}
     - {type: box, name: loose bag, center: [2.45, 4.0, 0.4], size: [0.7, 0.45, 0.45],

@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 import argparse
-import sys
 
 from gusto_planner.cli.arguments import above_zero, add_result_arguments, output_path, read_result
 from gusto_planner.files import tables
 from gusto_planner.files.fields import Field
 from gusto_planner.flight.setpoints import astrobee_setpoints
-from gusto_planner.models.rules import FaceForward
+from gusto_planner.models.rules import FaceForward, Rule
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -29,13 +28,27 @@ def run(options: argparse.Namespace) -> int:
     astrobee = options.format == "astrobee"
     rate = options.rate or (2.0 if astrobee else 10.0)
     tables.check_rate(trajectory, rate)
+    note = ""
     if astrobee:
-        forward = any(isinstance(rule, FaceForward) for rule in problem.constraints)
-        points = source.build(astrobee_setpoints, trajectory, face_forward=forward, period=1 / rate)
+        points = source.build(
+            astrobee_setpoints,
+            trajectory,
+            face_forward=any(map(_keeps_nose_forward, problem.constraints)),
+            period=1 / rate,
+            retime=not problem.world.moving,
+        )
         columns = tables.setpoint_columns(points)
+        if points.slowdown > 1.005:
+            note = f", slowed to {points.time[-1]:.1f} s for Astrobee's acceleration limits"
     else:
         columns = tables.sample_columns(trajectory, rate)
     path = output_path(options, ".setpoints.csv" if astrobee else ".csv")
     tables.write_csv(path, columns)
-    print(f"{path}: {len(columns['time'])} rows", file=sys.stderr)
+    print(f"{path}: {len(columns['time'])} rows{note}")
     return 0
+
+
+def _keeps_nose_forward(rule: Rule) -> bool:
+    if not isinstance(rule, FaceForward):
+        return False
+    return rule.axis is None or (rule.axis[0] > 0 and not any(rule.axis[1:]))

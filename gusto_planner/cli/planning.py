@@ -124,7 +124,8 @@ class _Batch:
 
         options = self.options
         shared = (problem.model, problem.clearance, problem.constraints, problem.cost)
-        self.prepared.get((id(problem.world), *shared), ready)
+        legs = (len(problem.waypoints), problem.approach is None, len(set(problem.final_time)))
+        self.prepared.get((id(problem.world), shared, legs), ready)
         return plan(
             problem,
             guess=read_trajectory(self.guess, problem.model) if self.guess else options.guess,

@@ -122,7 +122,7 @@ def _ply(path: Path, data: bytes) -> Array:
     return _table(body, columns, int(lines[starts[0]][2]), order)
 
 
-def _table(body: bytes, columns: list[tuple[str, str, int]], rows: int, order: str) -> Array:
+def _table(body: bytes, columns: list[tuple[str, str, int]], rows: int, order: Any) -> Array:
     """x, y and z of rows of (name, type, count) columns: bytes in `order`, or else text."""
     names = [name for name, _, _ in columns]
     if not {"x", "y", "z"} <= set(names):

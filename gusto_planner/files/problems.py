@@ -23,8 +23,16 @@ from gusto_planner.targets import FREE, Near, Within
 MAX_WAYPOINTS = 100
 MAX_CONSTRAINTS = 100
 
-_SCENE_KEYS = ("model", "robot", "world", "clearance", "final_time", "time_weight", "cost")
-_SCENE_KEYS += ("constraints",)
+_SCENE_KEYS = (
+    "model",
+    "robot",
+    "world",
+    "clearance",
+    "final_time",
+    "time_weight",
+    "cost",
+    "constraints",
+)
 _FLIGHT_KEYS = ("start", "goal", "waypoints", "approach")
 
 T = TypeVar("T")

@@ -42,7 +42,7 @@ def save_result(
     folder: str | os.PathLike[str] | None = None,
 ) -> None:
     """Write a result atomically, with the `document` and `folder` that `parse_problem` takes."""
-    content = {
+    content: dict[str, Any] = {
         "format_version": FORMAT_VERSION,
         "status": result.status.value,
         "message": result.message,
@@ -98,15 +98,18 @@ def load_result(path: str | os.PathLike[str], problem: Problem | None = None) ->
             raise file.error("is missing, and the trajectory cannot be read without it", "problem")
         trajectory = read_trajectory(file, problem.model)
     values: dict[str, Any] = {
-        key: entries[key].number() for key in ("cost", "solve_seconds") if key in entries
+        key: _figure(entries[key]) for key in ("cost", "solve_seconds") if key in entries
     }
-    values |= {key: _array(entries[key]) for key in ("costate", "trouble") if key in entries}
+    if "costate" in entries:
+        values["costate"] = _array(entries["costate"])
+    if "trouble" in entries:
+        values["trouble"] = _positions(entries["trouble"], 1, problem)
     steps = entries["history"].items() if "history" in entries else []
     result = Result(
         status=status,
         message=entries["message"].text() if "message" in entries else "",
         trajectory=trajectory,
-        history=tuple(_read_iteration(step) for step in steps),
+        history=tuple(_read_iteration(step, problem) for step in steps),
         shooting="shooting" in entries and entries["shooting"].flag(),
         residual=_figure(entries["residual"]) if "residual" in entries else None,
         **values,
@@ -146,17 +149,25 @@ def _array(field: Field) -> Array:
         raise field.expected("rows of numbers, all of one length") from None
 
 
+def _positions(field: Field, rank: int, problem: Problem | None) -> Array:
+    array = _array(field)
+    sizes = (2, 3) if problem is None else (problem.model.dimension,)
+    if array.ndim != rank or array.shape[-1] not in sizes:
+        raise field.expected(f"positions of {' or '.join(map(str, sizes))} numbers")
+    return array
+
+
 def _figure(field: Field) -> float:
     return float(field.value) if isinstance(field.value, float) else field.number()
 
 
-def _read_iteration(field: Field) -> Iteration:
+def _read_iteration(field: Field, problem: Problem | None) -> Iteration:
     entries = field.entries()
     field.require(entries, "attempt", "block", "verdict", "path", *_FIGURES)
     return Iteration(
         attempt=int(entries["attempt"].number()),
         block=entries["block"].text(),
         verdict=entries["verdict"].text(),
-        path=None if entries["path"].value is None else _array(entries["path"]),
+        path=None if entries["path"].value is None else _positions(entries["path"], 2, problem),
         **{k: math.nan if entries[k].value is None else _figure(entries[k]) for k in _FIGURES},
     )

@@ -181,13 +181,13 @@ class _Builder:
 
     def mapping(self, key: str, depth: int) -> dict[str, Any]:
         entries: dict[str, Any] = {}
-        last = None
+        last: Any = None
         while not isinstance(event := next(self.events), yaml.MappingEndEvent):
             if not isinstance(event, yaml.ScalarEvent):
                 raise self.error(event, key, "a key must be a plain word")
             name, at = event.value, child_key(key, event.value)
             # In braces, `mass: 9,58` is a mass of 9 and a key `58` without a value.
-            if isinstance(last, yaml.ScalarEvent) and _DECIMALS.fullmatch(name):
+            if _DECIMALS.fullmatch(name) and type(last) is type(event):
                 touching = event.start_mark.index == last.end_mark.index + 1
                 if touching and NUMBER.fullmatch(last.value):
                     at = child_key(key, next(reversed(entries)))

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import os
 from collections.abc import Mapping
-from dataclasses import fields
 
 import numpy as np
 
@@ -33,7 +32,7 @@ def sample_columns(trajectory: Trajectory, rate: float) -> dict[str, Array]:
 
 def setpoint_columns(setpoints: Setpoints) -> dict[str, Array]:
     """Time, pose, twist and acceleration."""
-    return {item.name: getattr(setpoints, item.name) for item in fields(setpoints)}
+    return {name: v for name, v in vars(setpoints).items() if isinstance(v, np.ndarray)}
 
 
 def write_csv(path: str | os.PathLike[str], columns: Mapping[str, Array]) -> None:

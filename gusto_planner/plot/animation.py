@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+from typing import Any
 
 import numpy as np
 from PIL import Image
@@ -17,6 +18,9 @@ from gusto_planner.result import Result
 _FRAMES = 72
 _FRAME_MS = 80
 _PAUSE_MS = 900
+# The names of these two differ between the versions of Pillow.
+_NO_DITHER: Any = 0
+_MAX_COVERAGE = 1
 
 
 def animate_result(
@@ -60,10 +64,9 @@ def animate_result(
                 artist.remove()
             frames.append(Image.fromarray(np.array(figure.canvas.buffer_rgba())[..., :3]))
     # One palette for all frames keeps the still parts from flickering, and the file small.
-    palette = Image.fromarray(
-        np.vstack([np.asarray(f) for f in frames[:: _FRAMES // 3]])
-    ).quantize()
-    frames = [frame.quantize(palette=palette, dither=0) for frame in frames]
+    strip = Image.fromarray(np.vstack([np.asarray(frame) for frame in frames[:: _FRAMES // 3]]))
+    palette = strip.quantize(256, _MAX_COVERAGE)
+    frames = [frame.quantize(palette=palette, dither=_NO_DITHER) for frame in frames]
     delays = [_PAUSE_MS, *[_FRAME_MS] * (_FRAMES - 2), _PAUSE_MS]
     with replacing(path) as scratch:
         frames[0].save(

@@ -6,14 +6,13 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-from matplotlib.ticker import MaxNLocator
 
 from gusto_planner.arrays import Array, norms
 from gusto_planner.models import Limit, Model
 from gusto_planner.optimize.clearance import room
 from gusto_planner.plot import style
-from gusto_planner.problem import Scene
-from gusto_planner.result import Iteration
+from gusto_planner.problem import Problem, Scene
+from gusto_planner.result import Result
 
 _TITLES = {
     "velocity": "Speed (m/s)",
@@ -66,13 +65,19 @@ def chart_clearance(axes: Any, scene: Scene, flights: Sequence[Series]) -> None:
         axes.plot(flight.time, gap, color=flight.colour, lw=1.6)
     least, most = axes.dataLim.intervaly
     axes.set_ylim(min(least, 0.0), 1.1 * max(most, 1.5 * scene.clearance, 1e-3))
-    _forbid(axes, scene.clearance, axes.get_ylim()[0])
+    if isinstance(scene, Problem) and (cone := scene.approach) is not None:
+        time, path = flights[0].time, flights[0].state[:, scene.model.states["position"]]
+        entry = time[norms(path - path[-1]) > cone.length].max(initial=0.0) / time[-1]
+        _forbid(axes, scene.clearance, axes.get_ylim()[0], xmax=entry)
+        _forbid(axes, min(cone.clearance, scene.clearance), axes.get_ylim()[0], xmin=entry)
+    else:
+        _forbid(axes, scene.clearance, axes.get_ylim()[0])
     over_time(axes, "Clearance (m)")
 
 
-def _forbid(axes: Any, limit: float, edge: float) -> None:
-    axes.axhspan(limit, edge, color=style.ALARM, alpha=0.08, lw=0)
-    axes.axhline(limit, color=style.ALARM, lw=0.9, ls="--", zorder=1)
+def _forbid(axes: Any, limit: float, edge: float, **span: float) -> None:
+    axes.axhspan(limit, edge, color=style.ALARM, alpha=0.08, lw=0, **span)
+    axes.axhline(limit, color=style.ALARM, lw=0.9, ls="--", zorder=1, **span)
 
 
 def over_time(axes: Any, title: str) -> None:
@@ -82,32 +87,38 @@ def over_time(axes: Any, title: str) -> None:
     axes.locator_params(nbins=4)
 
 
-def chart_convergence(axes: Any, history: Sequence[Iteration]) -> None:
-    """Each subproblem's violation, and how far its cost is from the last one of its block."""
-    number = np.arange(1, len(history) + 1)
+def chart_convergence(axes: Any, result: Result) -> None:
+    """Each subproblem's violation and its cost's distance from the final one; then the shot."""
+    history, end = result.history, result.iterations + (result.residual is not None)
     runs: dict[tuple[int, str], list[int]] = {}
     for i, step in enumerate(history):
         runs.setdefault((step.attempt, step.block), []).append(i)
-    for k, run in enumerate(runs.values()):
+    for k, ((attempt, _), run) in enumerate(runs.items()):
         cost = np.array([history[i].cost for i in run])
-        known = cost[np.isfinite(cost)]
-        last = known[-1] if len(known) else np.nan
-        gap = np.abs(cost - last) / max(abs(last), 1e-300)
-        violation = np.array([history[i].violation for i in run])
-        for values, colour, label in (
-            (violation, style.ALARM, "violation"),
-            (gap, style.ITERATE, "cost gap"),
+        # Blocks that were solved apart each have only a part of the cost.
+        whole = [other for other, _ in runs].count(attempt) == 1
+        final = result.cost if whole and result.cost else [np.nan, *cost[np.isfinite(cost)]][-1]
+        for label, colour, values in (
+            ("violation", style.ALARM, [history[i].violation for i in run]),
+            ("cost gap", style.ITERATE, np.abs(cost - final) / max(abs(final), 1e-300)),
         ):
-            shown = np.clip(values, _FLOOR, 1 / _FLOOR)
-            axes.plot(
-                number[run], shown, "o-", color=colour, lw=1.2, ms=3.5, label=None if k else label
-            )
-    axes.set(title="SCP convergence", xlabel="iteration", yscale="log")
-    axes.set_xlim(0.5, len(history) + 0.5)
-    top = max(10.0, 3 * np.nan_to_num(axes.dataLim.y1, neginf=0.0))
-    axes.set_ylim(_FLOOR / 4, 30 * top)
-    axes.set_yticks([_FLOOR, 1e-4, 1.0], ["0", "$10^{-4}$", "1"])
+            looks = {"color": colour, "lw": 1.2, "ms": 4, "label": None if k else label}
+            axes.plot(np.add(run, 1), _bounded(values), "o-", **looks)
+    if result.residual is not None:
+        ends = _bounded([history[-1].violation, result.residual])
+        axes.plot([end - 1, end], ends, ":", color=style.MUTED, lw=1)
+        axes.plot(end, ends[1], "*", color=style.GOAL, ms=9)
+        looks = {"size": 7.5, "color": style.GOAL, "ha": "right", "va": "center"}
+        axes.annotate("residual", (end, ends[1]), (-7, 0), "data", "offset points", **looks)
+    axes.set(title="Convergence", xlabel="SCP iteration", yscale="log", xlim=(0.5, end + 0.5))
+    axes.set_ylim(_FLOOR / 8, 100 * max(10.0, np.nan_to_num(axes.dataLim.y1, neginf=0.0)))
+    axes.set_yticks([_FLOOR, 1e-4, 1.0], ["$\\leq\\!10^{-8}$", "$10^{-4}$", "1"])
     axes.minorticks_off()
-    axes.xaxis.set_major_locator(MaxNLocator(5, integer=True, min_n_ticks=1))
+    ticks = range(end, 0, -(end // 5 + 1 + (end > 3 and result.residual is not None)))
+    axes.set_xticks(ticks, [str(n) if n <= len(history) else "shot" for n in ticks])
     tight = {"handlelength": 0.8, "handletextpad": 0.4, "columnspacing": 0.7, "borderaxespad": 0}
     axes.legend(loc="upper right", ncol=2, fontsize=7.5, borderpad=0.1, **tight)
+
+
+def _bounded(values: Any) -> Array:
+    return np.asarray(np.clip(values, _FLOOR, 1 / _FLOOR))

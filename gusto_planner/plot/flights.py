@@ -60,41 +60,56 @@ def draw_moving(view: View, time: float, alpha: float = 1.0) -> Any:
     return view.solids(moved, style.MOVING, alpha)
 
 
-def draw_path(view: View, path: Array, label: str = "plan") -> None:
-    """The path, and in a 3D view its shadow on the floor."""
+def draw_path(view: View, path: Array) -> None:
+    """The path. In a 3D view it has a shadow on the floor, and is dotted behind a solid."""
     if not view.is_flat:
-        floor = np.full(len(path), view.shown[0, 2])
-        for zone in view.zones[np.argsort(-view.zones[:, 0, 2])]:
-            floor[((path >= zone[0]) & (path <= zone[1])).all(axis=1)] = zone[0, 2]
-        shadow = np.column_stack([path[:, :2], floor])
+        visited = [z for z in view.zones if ((path >= z[0]) & (path <= z[1])).all(axis=1).any()]
+        floor = min((zone[0, 2] for zone in visited), default=view.shown[0, 2])
+        shadow = np.column_stack([path[:, :2], np.full(len(path), floor)])
         view.line(shadow, color="#b4bdc9", lw=1.6, zorder=1)
         drops = np.stack([view.project(path[[0, -1]]), view.project(shadow[[0, -1]])], axis=1)
         view.segments(drops, colors=style.MUTED, lw=0.7, linestyles=":", zorder=3)
-    view.line(path, color=style.PLAN, lw=2.2, zorder=5, label=label)
+    view.line(path, color=style.PLAN, lw=1.2, ls=":", zorder=5)
+    seen = np.where(view.hidden(path)[:, None], np.nan, path)
+    view.line(seen, color=style.PLAN, lw=2.2, zorder=5, label="plan")
 
 
-def draw_snapshots(view: View, trajectory: Trajectory, *, labelled: bool) -> None:
-    """The robot at even distances along its path, and the moving obstacles at those times."""
+def draw_snapshots(view: View, trajectory: Trajectory) -> None:
+    """The robot at even distances along its path, with the time at each."""
     model, times = trajectory.model, sample_times(trajectory)
     states = trajectory.sample(times)[0]
-    gone = np.concatenate([[0], np.cumsum(norms(np.diff(positions(model, states), axis=0)))])
-    spacing = max(2.2 * reach(model, states[0]), view.span / 12)
+    path, size = positions(model, states), reach(model, states[0])
+    gone = np.concatenate([[0], np.cumsum(norms(np.diff(path, axis=0)))])
+    spacing = max(2.2 * size, view.span / 12)
     count = int(np.clip(gone[-1] / spacing + 1, 2, 10))
-    picks = np.searchsorted(gone, np.linspace(0, gone[-1], count)).clip(0, len(times) - 1)
-    picks[-1] = len(times) - 1
+    between = np.searchsorted(gone, np.linspace(0, gone[-1], count)[1:-1]).tolist()
+    for pick in (0, *between, -1):
+        draw_robot(view, model, states[pick], 0.55 if pick > 0 else 1.0)
+        if pick or gone[-1] > spacing / 2:
+            _label(view, path[pick], _clock(times[pick], trajectory), style.INK, size)
+
+
+def draw_encounters(view: View, trajectory: Trajectory) -> None:
+    """Each moving obstacle's track, and the obstacle at the start and when nearest the robot."""
+    times = sample_times(trajectory)
+    path = positions(trajectory.model, trajectory.sample(times)[0])
     moving = [shape for shape in view.shapes if shape.velocity.any()]
-    for pick in picks:
-        draw_robot(view, model, states[pick], 1.0 if pick in picks[[0, -1]] else 0.55)
-        draw_moving(view, times[pick], 0.3 if pick else 0.9)
-        places = [shape.advanced(times[pick]).center for shape in moving[:3]]
-        for at in places if labelled else ():
-            _label(view, at, f"{times[pick]:.0f} s", style.ALARM, 0.0)
-        if labelled and (pick or gone[-1] > spacing / 2):
-            text = f"{times[pick]:.{int(trajectory.duration < 10)}f} s"
-            _label(view, positions(model, states[pick]), text, style.INK, reach(model, states[0]))
+    draw_moving(view, 0.0, 0.35)
+    met, tracks = [], []
     for shape in moving:
-        track = np.array([shape.center, shape.advanced(trajectory.duration).center])
-        view.line(track, color=style.MOVING, lw=1, ls="--", zorder=2, label="moving obstacle")
+        track = shape.center + times[:, None] * shape.velocity
+        when = float(times[norms(track - path).argmin()])
+        met.append(shape.advanced(when))
+        tracks.append(view.project(track[[0, -1]]))
+        if len(moving) <= 5:
+            _label(view, met[-1].center, _clock(when, trajectory), style.ALARM, 0.0)
+    if moving:
+        view.solids(met, style.MOVING, 0.8)
+        view.segments(tracks, colors=style.MOVING, lw=1, linestyles="--", label="moving obstacle")
+
+
+def _clock(time: float, trajectory: Trajectory) -> str:
+    return f"{time:.{int(trajectory.duration < 20)}f} s"
 
 
 def _label(view: View, at: Array, text: str, colour: str, above: float) -> None:
@@ -154,7 +169,7 @@ def draw_trouble(view: View, at: Array) -> None:
 
 def draw_legend(axes: Any, views: Sequence[View]) -> None:
     """One key, above `axes`, for all that the views hold."""
-    key = {}
+    key: dict[str, Any] = {}
     for view in views:
         handles, labels = view.axes.get_legend_handles_labels()
         key.update(zip(labels, handles, strict=True))

@@ -42,7 +42,7 @@ def plot_result(
     if trouble is not None:
         marks.append(trouble[None])
     if result.history:
-        panels.append(partial(charts.chart_convergence, history=result.history))
+        panels.append(partial(charts.chart_convergence, result=result))
     with style.sheet(_WIDTH, _height(panels)) as figure:
         colour = style.MUTED if result.solved else style.ALARM
         body = style.heading(figure, title, _describe(result), colour)
@@ -54,8 +54,9 @@ def plot_result(
                 flights.draw_moving(view, 0.0)
             else:
                 flights.draw_path(view, marks[1])
+                flights.draw_encounters(view, trajectory)
             if trajectory is not None and view is views[0]:
-                flights.draw_snapshots(view, trajectory, labelled=True)
+                flights.draw_snapshots(view, trajectory)
             if view.is_flat or trajectory is None:
                 flights.draw_iterates(view, iterates)
             if trouble is not None:
@@ -92,8 +93,9 @@ def plot_flight(
         views = _lay_out(body, scene, np.concatenate([plan, flown]), state[0], panels)
         for view in views:
             flights.draw_path(view, plan)
+            flights.draw_encounters(view, trajectory)
             view.line(flown, color=style.FLOWN, lw=1.5, dashes=(3, 2), zorder=7, label="flown")
-        flights.draw_snapshots(views[0], trajectory, labelled=True)
+        flights.draw_snapshots(views[0], trajectory)
         flights.draw_legend(views[0].axes, views)
         style.save(figure, path)
 

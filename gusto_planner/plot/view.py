@@ -68,6 +68,17 @@ class View:
                 self._draw_mesh(item)
         still = [s for s in self.shapes if not s.velocity.any() and self._overlaps(*s.bounds)]
         self.solids(still, style.SOLID)
+        self._still = still
+
+    def hidden(self, points: Array) -> Any:
+        """Which points lie behind a solid, by marching from each towards the viewer."""
+        if self.is_flat or not self._still:
+            return np.zeros(len(points), bool)
+        solids, rays = World(self._still), points.copy()
+        for _ in range(30):
+            gap = solids.distance(rays, limit=self.span)
+            rays += np.maximum(gap, 0)[:, None] * self.toward
+        return gap < 1e-4 * self.span
 
     def project(self, points: Array) -> Array:
         """Where points fall on the page."""
@@ -180,7 +191,7 @@ class View:
             return
         # Pool cells by their maximum, so that a thin wall survives in a large map.
         pool = -(-max(grid.occupied.shape) // _MOST_CELLS)
-        cells = np.pad(grid.occupied, [(0, -n % pool) for n in grid.occupied.shape])
+        cells: Any = np.pad(grid.occupied, [(0, -n % pool) for n in grid.occupied.shape])
         cells = cells.reshape(len(cells) // pool, pool, -1, pool).any(axis=(1, 3))
         floor = self.screen[:, 2] * self.shown[0, 2]
         to_page = Affine2D(np.vstack([np.column_stack([self.screen[:, :2], floor]), [0, 0, 1]]))
