@@ -126,7 +126,7 @@ class _Search:
 
     def _scores(self, states: Array, times: Array) -> Array:
         """For each flight its least room or, if it comes to touch, minus the speed at which."""
-        room = self._outlook.room(states, times)
+        room = np.minimum(self._outlook.room(states, times), 1e6)  # infinite in empty space
         least = room.min(axis=1)
         if self._wanted <= 0:
             return least

@@ -13,28 +13,32 @@ from gusto_planner.flight.body import Motion, figures, length, turn_between, tur
 from gusto_planner.flight.tracking import bandwidths
 from gusto_planner.models import FreeFlyer
 
-_PACE = 2.0  # the filter's poles, in bandwidths of the loop that it feeds
-_SLOWEST = 1.0  # rad/s
+_PACE = 1.5  # the filter's poles, in bandwidths of the loop that it feeds
+_SLOWEST = 0.8  # rad/s
 _NOISE_MEMORY = 0.05  # the weight of one measurement in the running size of the noise
+_LINEAR_JUMPS = 0.01, 0.03  # the least changes in value and rate that count as a jump
+_ANGULAR_JUMPS = 0.05, 0.1
 
 
 @dataclass
 class _Channel:
     """A value, its rate and a disturbing acceleration: the position's, or the attitude's.
 
-    A measurement far from the prediction is dropped, but the second in a row is believed as it is:
-    the robot was hit, or its pose jumped, and that is no reason to change the disturbance.
+    All three are observed from the value, with a triple pole. The measured rate only adds damping,
+    since many drivers smooth it until it lags. A measurement far from the prediction is dropped,
+    but the second in a row is believed as it is: the robot was hit or its pose jumped, and neither
+    is a reason to change the disturbance.
     """
 
     moved: Callable[[Array, Array], Array]
     between: Callable[[Array, Array], Array]
-    least_jump: float
+    jumps: tuple[float, float]
     value: Array
     rate: Array
 
     def __post_init__(self) -> None:
         self.command = self.disturbance = 0 * self.rate
-        self._count, self._doubting, self._noise = 1, False, (0.0, 0.0)
+        self._count, self._doubting, self._noise = 1, False, list(self.jumps)
 
     def ahead(self, value: Array, rate: Array, seconds: float) -> tuple[Array, Array]:
         if seconds == 0:
@@ -45,24 +49,25 @@ class _Channel:
     def correct(self, value: Array, rate: Array, step: float, pole: float, top: float) -> None:
         """Blend in a measurement taken `step` after the last. `top` bounds any acceleration."""
         offset, slip = self.between(self.value, value), rate - self.rate
-        sizes = length(offset), length(slip)
-        floors = self.least_jump, self.least_jump + top * 0.1
-        gates = [max(floor, 5 * noise) for floor, noise in zip(floors, self._noise, strict=True)]
-        self._noise = (
-            self._noise[0] + _NOISE_MEMORY * (min(sizes[0], gates[0]) - self._noise[0]),
-            self._noise[1] + _NOISE_MEMORY * (min(sizes[1], gates[1]) - self._noise[1]),
-        )
-        if sizes[0] > gates[0] or sizes[1] > gates[1]:
+        jumped = self._is_jump(0, length(offset), 0.0)
+        hit = self._is_jump(1, length(slip), 0.1 * top)
+        if jumped or hit:
             if self._doubting:
-                self.value, self.rate, self._count = value, rate, 1
+                self.value, self.rate, self._count = value, rate if hit else self.rate, 1
             self._doubting = not self._doubting
             return
         self._doubting, self._count = False, self._count + 1
         kept, mean = math.exp(-pole * step), 1 / self._count
-        self.value = self.moved(self.value, max(1 - kept, mean) * offset)
-        self.rate = self.rate + max(1 - kept**2, mean) * slip
-        disturbance = self.disturbance + (1 - kept) ** 2 / step * slip
+        self.value = self.moved(self.value, max(1 - kept**3, mean) * offset)
+        from_value = 1.5 * (1 - kept) ** 2 * (1 + kept) / step * offset
+        self.rate = self.rate + from_value + max(1 - kept, mean) * slip
+        disturbance = self.disturbance + (1 - kept) ** 3 / step**2 * offset
         self.disturbance = disturbance / max(length(disturbance) / top, 1.0)
+
+    def _is_jump(self, which: int, size: float, allowance: float) -> bool:
+        gate = max(self.jumps[which] + allowance, 4 * self._noise[which])
+        self._noise[which] += _NOISE_MEMORY * (min(size, gate) - self._noise[which])
+        return size > gate
 
 
 class Estimator:
@@ -72,8 +77,8 @@ class Estimator:
         self.stamp = stamp
         """When the newest odometry was measured."""
         self._time = stamp
-        self._linear = _Channel(np.add, lambda a, b: b - a, 0.03, robot.position, robot.velocity)
-        self._angular = _Channel(turned, turn_between, 0.1, robot.attitude, robot.spin)
+        self._linear = _Channel(np.add, lambda a, b: b - a, _LINEAR_JUMPS, *robot[:2])
+        self._angular = _Channel(turned, turn_between, _ANGULAR_JUMPS, *robot[2:])
 
     @property
     def disturbance(self) -> tuple[Array, Array]:

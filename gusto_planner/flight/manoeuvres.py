@@ -82,7 +82,9 @@ class Manoeuvres:
         stopped, inertia = self._spin_seconds, figures(self.model).inertia
         end = max(changes[3], stopped, _SHORTEST)
         ends = np.unique([*changes, stopped, end])
-        counts = np.ceil(_SAMPLES * np.diff(ends) / end).astype(int) + 1
+        # The torque follows the spin, so its stretch gets samples of its own however short it is.
+        spans = np.where(ends[:-1] < stopped, stopped, end)
+        counts = np.ceil(_SAMPLES * np.diff(ends) / spans).astype(int) + 1
         times = np.concatenate([*map(np.linspace, ends[:-1], ends[1:], counts)])
         middles = np.repeat((ends[:-1] + ends[1:]) / 2, counts)[:, None]
         state = self.states(times)[which]

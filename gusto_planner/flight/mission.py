@@ -38,6 +38,8 @@ class Mission:
     failure: str = ""
     tried: object = None
     """The circumstances of the latest failure, in which it is no use to try again."""
+    mishaps: int = 0
+    """How often in a row the planner has timed out or raised, which may not happen again."""
     not_before: float = -math.inf
     replans: int = 0
     planning_seconds: float = 0.0
@@ -67,14 +69,17 @@ class Mission:
             self.passes.append(flight.start + trajectory.time[since])
         self.replans += self.plan is not None
         self.plan, self.began, self.left = flight, min(self.began, flight.start), math.inf
-        self.needs_plan, self.draft, self.failure, self.tried = False, None, "", None
+        self.needs_plan, self.draft, self.failure, self.mishaps = False, None, "", 0
 
     def guess(self, join: float) -> Trajectory | None:
-        """The warm start for a plan that begins at `join`: what is left of the last one."""
+        """The warm start for a plan that begins at `join`: what is left of the last one.
+
+        After a failure there is none, since the last one may be what misled the planner.
+        """
         if self.draft is not None or self.plan is None:
             return self.draft
         time = min(join, self.left)
-        if time > self.plan.end - 1.0:
+        if self.failure or time > self.plan.end - 1.0:
             return None
         return self.plan.trajectory.after(max(time - self.plan.start, 0.0))
 

@@ -23,6 +23,7 @@ from gusto_planner.flight.tracking import Error, bandwidths
 from gusto_planner.flight.worker import Worker
 
 _RETRY_PAUSE = 0.5
+_MOST_MISHAPS = 3  # that are retried although nothing has changed
 _SETTLING = 30.0  # in time constants of the slower loop
 
 
@@ -145,7 +146,11 @@ class Navigator:
         if mission is not situation.mission:
             self._refuse(now, mission, failure)
             return
-        code = failure.code if failure.code in (Code.TIMEOUT, Code.PLANNER_ERROR) else Code.BLOCKED
+        mishap = failure.code in (Code.TIMEOUT, Code.PLANNER_ERROR)
+        code = failure.code if mishap else Code.BLOCKED
+        mission.mishaps = mission.mishaps + 1 if mishap else 0
+        if 0 < mission.mishaps <= _MOST_MISHAPS:
+            mission.tried = None
         if mission.id == 0 and failure.code is Code.GOAL_IN_COLLISION:
             situation.mission = None  # the place that was held is taken, so this one will do
             return

@@ -13,6 +13,7 @@ from gusto_planner.flight.estimator import Estimator
 from gusto_planner.flight.goals import FARTHEST
 from gusto_planner.flight.reports import Code
 from gusto_planner.flight.situation import Situation
+from gusto_planner.flight.timeline import Flight
 from gusto_planner.flight.tracking import Error, accelerations, track
 
 MAX_ANGLE_ERROR = 0.3
@@ -30,6 +31,7 @@ class Pilot:
         """Whether any odometry has ever come."""
         self._flaw = ""
         self._unseen_flaw = ""
+        self._compared: tuple[Flight, Error, Array] | None = None
 
     def observe(self, now: float, state: Any, stamp: float) -> None:
         """Take odometry, or note what is wrong with it."""
@@ -78,7 +80,7 @@ class Pilot:
         situation = self._situation
         assert situation.estimator is not None
         situation.estimator.advance(now)
-        robot = situation.robot(now)
+        robot, self._compared = situation.robot(now), None
         if situation.timeline is None:
             if situation.engaged:
                 situation.brake(now, robot)
@@ -90,7 +92,7 @@ class Pilot:
             situation.reserve.follow(now, limits, situation.estimator.disturbance[0])
             if situation.authority < authority and situation.mission is not None:
                 situation.ask_to_brake(now)  # and so to replan, with less
-        error = Error.of(robot, situation.timeline.motion(now))
+        error = self._compare(now, robot, situation.timeline.at(now))[0]
         distance, angle = error.peak(limits, max(1 - settings.authority, _LEAST_RESERVE))
         distance += figures(limits).arm * angle
         if distance > settings.max_tracking_error or angle > MAX_ANGLE_ERROR:
@@ -110,9 +112,8 @@ class Pilot:
         if estimator is not None and not self.fault(now):
             robot = estimator.at(now)
             if situation.timeline is not None:
-                reference, control = situation.timeline.at(now).sample(now)
+                error, control = self._compare(now, robot, situation.timeline.at(now))
                 if commanding:
-                    error = Error.of(robot, reference)
                     wrench = track(limits, robot, error, control, estimator.disturbance)
                 else:  # another controller flies the plan, with about the plan's own wrench
                     n = limits.dimension
@@ -132,6 +133,13 @@ class Pilot:
             values["angle_error"] = length(error.turn)
             values["disturbance_force"] = situation.model.mass * length(estimator.disturbance[0])
         return values
+
+    def _compare(self, now: float, robot: Motion, flight: Flight) -> tuple[Error, Array]:
+        """The robot's error and the flight's control, worked out once for each tick."""
+        if self._compared is None or self._compared[0] is not flight:
+            reference, control = flight.sample(now)
+            self._compared = flight, Error.of(robot, reference), control
+        return self._compared[1:]
 
 
 def _flaw(robot: Motion, state: Array) -> str:

@@ -27,7 +27,7 @@ class Reserve:
     def follow(self, now: float, model: FreeFlyer, disturbance: Array) -> None:
         """Take the latest estimate of the linear disturbance."""
         step, self._time = min(max(now - self._time, 0.0), 0.1), now
-        steady = self._steady + step * bandwidths(model)[0] / 2 * (disturbance - self._steady)
+        steady = self._steady + step * bandwidths(model)[0] * (disturbance - self._steady)
         self._steady, load = steady, length(steady) / figures(model).acceleration
         if load < _CALM:
             self.cap = 1.0

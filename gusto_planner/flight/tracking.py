@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -18,19 +19,24 @@ from gusto_planner.flight.body import (
 )
 from gusto_planner.models import FreeFlyer
 
-# The errors at which the proportional term alone asks for the whole force, and the whole torque.
-_FULL_DISTANCE = 0.03
-_FULL_ANGLE = 0.1
-_FASTEST = 2.0  # rad/s; stable with 150 ms of delay in the loop
+_TOLERANT = 1.5  # rad/s; stable with 160 ms of delay in the loop, or a twist that lags by 0.4 s
+_FASTEST = 3.5
 
 
+@lru_cache(maxsize=32)
 def bandwidths(model: FreeFlyer) -> tuple[float, float]:
     """The natural frequencies of the position loop and of the attitude loop, in rad/s."""
     able = figures(model)
-    return (
-        min((able.acceleration / _FULL_DISTANCE) ** 0.5, _FASTEST),
-        min((able.angular_acceleration / _FULL_ANGLE) ** 0.5, _FASTEST),
-    )
+    return _bandwidth(able.acceleration, 0.03, 0.09), _bandwidth(able.angular_acceleration, 0.1, 1)
+
+
+def _bandwidth(acceleration: float, usual: float, largest: float) -> float:
+    """The loop that asks for the whole acceleration at the `usual` error, if delays allow it.
+
+    A loop is faster than delays like only where it would otherwise take more than the `largest`.
+    """
+    wished, needed = (acceleration / usual) ** 0.5, (acceleration / largest) ** 0.5
+    return float(min(wished, max(_TOLERANT, needed), _FASTEST))
 
 
 class Error(NamedTuple):
