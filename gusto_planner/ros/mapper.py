@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import threading
+import time
 import traceback
 from collections import deque
 from collections.abc import Callable
@@ -61,6 +62,8 @@ class Mapper:
         """The newest world, and the time that is its zero."""
         self.faults: list[str] = []
         """What is wrong with the input that should be in force."""
+        self.intake_seconds = 0.0
+        """The wall time that the last change of the world took."""
         self._node, self._model, self._base = node, scene.model, scene.world
         if scene.world.dimension is None:
             self._base = World(dimension=scene.model.dimension)
@@ -153,12 +156,13 @@ class Mapper:
     def _step(self) -> None:
         with self._lock:
             due, self._due = self._due, set()
+        began = time.monotonic()
         # Markers are quick to read and often urgent, so they do not wait for a large map.
         if self._follow_clock() | self._read_markers("obstacles" in due):
-            self._publish()
+            self._publish(began)
         for topic in self._fields:
             if topic in due and topic in self._newest and self._read_field(topic):
-                self._publish()
+                self._publish(began)
         marker_faults = [f"obstacles: {fault}" for fault in self._table.faults]
         self.faults = [*self._faults.values(), *marker_faults]
 
@@ -183,16 +187,25 @@ class Mapper:
             self._table.take(received, deserialize_message(data, MarkerArray).markers)
         if again:
             self._table.read_again()
-        changed, news = self._table.update(now_of(self._node), self._locate, self._values)
+        locate = partial(self._locate, {})
+        changed, news = self._table.update(now_of(self._node), locate, self._values)
         if news:
             more = f" (and {len(news) - 1} more markers)" if len(news) > 1 else ""
             self._reject(f"obstacles: {news[0]}{more}")
         return changed
 
-    def _locate(self, marker: Marker) -> Placement:
-        if marker.frame_locked:
-            return self._frames.latest(marker.header.frame_id)
-        return self._frames.near(marker.header)
+    def _locate(self, known: dict[Any, Placement | str], marker: Marker) -> Placement:
+        """Where a marker's frame is. `known` holds the answers, good or bad, of this round."""
+        header, locked = marker.header, marker.frame_locked
+        key = header.frame_id, None if locked else seconds(header.stamp)
+        if key not in known:
+            try:
+                known[key] = self._frames.latest(key[0]) if locked else self._frames.near(header)
+            except ProblemError as error:
+                known[key] = error.cause
+        if isinstance(found := known[key], str):
+            raise UnknownFrameError("header.frame_id", found)
+        return found
 
     def _read_field(self, topic: str) -> bool:
         try:
@@ -202,7 +215,8 @@ class Mapper:
                 item = maps.read_grid(message, self._frames.near(message.header), self._values)
             else:
                 item = self._read_cloud(message)
-        except ProblemError as error:
+            World([item] if item else [])  # builds its search tables, while it can still be refused
+        except Exception as error:
             waiting = isinstance(error, UnknownFrameError)
             self._fail(topic, str(error), repeat=not waiting)
             if waiting and self._frames.has_tf:
@@ -223,8 +237,9 @@ class Mapper:
             body = body_spheres(self._model, min(states, key=lambda s: abs(s[0] - stamp))[1])
         return maps.cloud_of(points, self._model.dimension, body, self._values)
 
-    def _publish(self) -> None:
+    def _publish(self, began: float) -> None:
         fields = [item for item in self._fields.values() if item is not None]
         more = [*self._table.obstacles(self._epoch), *fields]
         self.shown = self._base.with_obstacles(more) if more else self._base, self._epoch
         self._deliver(*self.shown)
+        self.intake_seconds = time.monotonic() - began

@@ -23,6 +23,7 @@ _KINDS = {
     Marker.SPHERE_LIST: Sphere,
     Marker.CYLINDER: Cylinder,
 }
+_FASTEST = 1000.0
 _UNDERSTOOD = "CUBE, SPHERE, CYLINDER, CUBE_LIST, SPHERE_LIST, MESH_RESOURCE and TRIANGLE_LIST"
 
 
@@ -52,7 +53,9 @@ def velocity_of(marker: Marker, frame: Placement, dimension: int) -> Array:
     if marker.type != Marker.ARROW or len(marker.points) != 2:
         raise ProblemError("type", "a velocity is an ARROW with two points")
     tail, head = frame.holding(Placement.lenient("pose", marker.pose)).points(_points(marker))
-    return finite("points", head - tail)[:dimension]
+    if not np.linalg.norm(head - tail) <= _FASTEST:
+        raise ProblemError("points", f"a velocity must be at most {_FASTEST:g} m/s")
+    return np.asarray(head - tail)[:dimension]
 
 
 def _points(marker: Marker) -> Array:

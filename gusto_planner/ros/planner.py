@@ -187,6 +187,7 @@ class Planner(Node):
         values = {
             "phase": str(health.phase),
             "obstacles": str(len(self._mapper.shown[0].obstacles)),
+            "intake_seconds": f"{self._mapper.intake_seconds:.4g}",
             "rejected_inputs": str(len(faults)),
         }
         return level, summary, values | {k: f"{v:.6g}" for k, v in health.values.items()}

@@ -1,0 +1,72 @@
+"""The launch file and `ros2 run`, under the real `ros2` command. `colcon test` runs these."""
+
+import shutil
+import signal
+import subprocess
+
+import pytest
+from diagnostic_msgs.msg import DiagnosticArray
+from nav_msgs.msg import Odometry
+from rcl_interfaces.srv import GetParameters
+
+from gusto_planner.ros.geometry import xyz
+
+LAUNCH = "ros2", "launch", "gusto_planner", "freeflyer.launch.py"
+
+
+@pytest.fixture(scope="module", autouse=True)
+def installed():
+    if shutil.which("ros2") is None:
+        pytest.skip("the ros2 command is not installed")
+    if subprocess.run(["ros2", "pkg", "prefix", "gusto_planner"], capture_output=True).returncode:
+        pytest.skip("no sourced colcon workspace holds gusto_planner")
+
+
+def said(diagnostics, key, value):
+    return any((v.key, v.value) == (key, value) for m in diagnostics for v in m.status[0].values)
+
+
+def test_with_no_arguments_astrobee_flies_a_hand_typed_goal(rig):
+    launch = rig.run(*LAUNCH)
+    diagnostics, odometry = (
+        rig.listen(DiagnosticArray, "/diagnostics"),
+        rig.listen(Odometry, "odom"),
+    )
+    rig.until(lambda: said(diagnostics, "phase", "idle"))
+    goal = "/goal_pose", "geometry_msgs/msg/PoseStamped", "{pose: {position: {x: 0.1}}}"
+    rig.run("ros2", "topic", "pub", "--once", *goal)
+    rig.until(lambda: said(diagnostics, "status", "arrived"))
+    assert xyz(odometry[-1].pose.pose.position) == pytest.approx([0.1, 0, 0], abs=0.02)
+    launch.send_signal(signal.SIGINT)
+    assert launch.wait(30) == 0 and launch.log().count("process has finished cleanly") == 2
+
+
+def test_arguments_override_the_parameter_file(rig):
+    (rig.folder / "mine.yaml").write_text(
+        "/**/planner: {ros__parameters: {scene: granite_table, robot: table_robot, margin: 0.03}}\n"
+        "/**/simulator: {ros__parameters: {scene: granite_table}}\n"
+    )
+    arguments = "robot:=freeflyer2", "namespace:=ff", "params_file:=mine.yaml", "use_sim_time:=true"
+    rig.run(*LAUNCH, *arguments)
+    odometry = rig.listen(Odometry, "ff/odom")
+    names = ["scene", "robot", "margin", "use_sim_time"]
+    scene, robot, margin, sim_time = rig.call(
+        GetParameters, "ff/planner/get_parameters", names=names
+    ).values
+    assert (scene.string_value, robot.string_value) == ("granite_table", "freeflyer2")
+    assert margin.double_value == 0.03 and sim_time.bool_value
+    assert rig.until(lambda: odometry)[-1].header.stamp.sec < 1000
+
+
+def test_without_the_simulator_and_with_ros2_run(rig):
+    launch = rig.run(*LAUNCH, "sim:=false")
+    diagnostics = rig.listen(DiagnosticArray, "/diagnostics")
+    rig.until(lambda: said(diagnostics, "phase", "no_odometry"))
+    assert "simulator" not in launch.log()
+    rig.run("ros2", "run", "gusto_planner", "simulator")
+    rig.until(lambda: said(diagnostics, "phase", "idle"))
+
+
+def test_a_missing_parameter_file_stops_the_launch(rig):
+    launch = rig.run(*LAUNCH, "params_file:=absent.yaml")
+    assert launch.wait(60) != 0 and "there is no file absent.yaml" in launch.log()
