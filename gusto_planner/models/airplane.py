@@ -30,6 +30,7 @@ class Airplane(Model):
         "attack": 1,
     }
     control_parts: ClassVar = {"acceleration": 1, "roll_rate": 1, "attack_rate": 1}
+    tolerance: ClassVar = (0.05, 0.01)
 
     mass: float
     gravity: float

@@ -49,6 +49,8 @@ class Model(ABC):
     name: ClassVar[str] = "custom"
     state_parts: ClassVar[Mapping[str, int]]
     control_parts: ClassVar[Mapping[str, int]]
+    tolerance: ClassVar[tuple[float, float]] = (5e-4, 1e-3)
+    """How far the true flight may be from the plan and the goal: in metres, and in other SI units."""
 
     @abstractmethod
     def drift(self, x: Parts) -> Symbol:

@@ -15,7 +15,7 @@ from gusto_planner.optimize.grid import Sketch
 from gusto_planner.optimize.guess.legs import leg_targets
 from gusto_planner.optimize.gusto import FIRST_REGION, run_gusto
 from gusto_planner.optimize.local import Local
-from gusto_planner.optimize.margins import BASE_MARGIN, Margins
+from gusto_planner.optimize.margins import Margins, base_margin
 from gusto_planner.optimize.options import MAX_NODES, Options
 from gusto_planner.optimize.shooting import Outcome, shoot
 from gusto_planner.optimize.symbolic import System
@@ -52,7 +52,12 @@ class Attempts:
 
     def run(self, sketch: Sketch, warm: bool = False, to_beat: float = np.inf) -> Result | None:
         """The plan that a guess leads to, or why there is none. None if it cannot beat `to_beat`."""
-        problem, options, extra, patience = self._problem, self._options, BASE_MARGIN, 2 * SAMPLES
+        problem, options, extra, patience = (
+            self._problem,
+            self._options,
+            base_margin(self._problem.model),
+            2 * SAMPLES,
+        )
         can_refine, refined_for_breach = options.nodes is None, False
         for repair in range(_REPAIRS + 1):
             self._number += 1

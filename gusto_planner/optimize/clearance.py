@@ -16,6 +16,7 @@ from gusto_planner.world import World
 
 TOLERANCE = 2e-4
 """Metres by which the clearance may be missed; never more than half of it, so never a touch."""
+_SKIN = 1e-6
 _SAMPLES = 160
 _CUTS = 6
 _DEPTH = 8
@@ -87,7 +88,7 @@ def find_conflict(
     knots = np.repeat(knots, 2) if len(knots) == 1 else knots
     early, late = knots[:-1], knots[1:]
     cuts = max(-(-_SAMPLES // len(early)), 2)
-    out, depth, found = np.inf, None, None
+    out, found = np.inf, None
     for level in range(_DEPTH):
         times = early[:, None] + (late - early)[:, None] * (np.arange(cuts + 1) / cuts)
         centers, radii = spheres(model, trajectory.sample(times.ravel())[0])
@@ -100,11 +101,15 @@ def find_conflict(
         distance = _distances(world, centers, times.ravel(), limit).reshape(path.shape[:3])
         rooms = distance - radii
         least = rooms.min(axis=2)
-        depth = min(max(float(least[0, 0]), 0.0), clearance) if depth is None else depth
+        if level == 0:
+            first_room = float(least[0, 0])
+            depth = min(max(first_room, 0.0), clearance)
         out = min(out, times[least >= clearance].min(initial=np.inf))
         needed = np.where(times >= out, clearance, depth)
         needed = np.where(times >= berth[0], np.minimum(needed, berth[1]), needed)
         floor = needed - np.minimum(TOLERANCE, needed / 2) - 1e-9
+        # A surface has no inside, so even a point must keep off it, unless it began on it.
+        floor = np.maximum(floor, min(_SKIN - radii.min(), first_room - 1e-9))
         proven = (_chord_room(distance, length) - bulge - radii).min(axis=2)
         unsure = proven < np.maximum(floor[:, :-1], floor[:, 1:])
         broken = least < floor

@@ -18,9 +18,9 @@ from gusto_planner.optimize.transcription import Transcription
 FIRST_REGION = Region(radius=16.0, penalty=100.0, virtual_price=1000.0)
 """Δ₀, ω₀ and the first price of virtual control."""
 MAX_PENALTY = 1e6
-RHO_0, RHO_1 = 0.1, 0.5
+RHO_0, RHO_1 = 0.1, 0.4
 BETA_SUCCESS, BETA_FAIL, GAMMA_FAIL = 2.0, 0.25, 10.0
-MAX_ITERATIONS = 60
+MAX_ITERATIONS = 100
 HOPE = 0.08
 """The share by which the cost may yet fall after the first iteration."""
 
@@ -47,7 +47,10 @@ def run_gusto(problem: Transcription, options: Options, log: Log, to_beat: float
             step = step.halved(current)
         candidate = problem.moved(current, step.change)
         rho = accuracy(current, step, candidate)
-        used, (region, verdict) = region, update(region, current, step, candidate, rho)
+        used, (region, verdict) = (
+            region,
+            update(region, current, step, candidate, rho, problem.stage.second is not None),
+        )
         if verdict == "accepted":
             best = Outcome(candidate, problem.carry(current, step.multipliers, candidate))
             last_change = step.change
@@ -74,20 +77,36 @@ def accuracy(current: Local, step: Step, candidate: Local) -> float:
     return error / (abs(step.cost) + candidate.travel + 1e-6)
 
 
+def gain(current: Local, step: Step, candidate: Local) -> float:
+    """The share of the fall that a step promised, in cost and priced breaches, that came true."""
+    duals = step.multipliers
+    price = 1.5 * np.abs(duals.costate)
+    weight = 1.5 * max(duals.rows.max(initial=0.0), duals.balls.max(initial=0.0))
+    before, after = (
+        local.cost + np.vdot(price, np.abs(local.defect)) + weight * local.violation
+        for local in (current, candidate)
+    )
+    promised = before - step.cost - weight * step.violation - price.max() * step.virtual
+    return float((before - after) / promised) if promised > STEP_TOLERANCE**2 else 1.0
+
+
 def is_honest(step: Step) -> bool:
     """Whether a step needed neither slack nor virtual control to speak of."""
     return step.violation + step.virtual < 1e-4
 
 
 def update(
-    region: Region, current: Local, step: Step, candidate: Local, rho: float
+    region: Region, current: Local, step: Step, candidate: Local, rho: float, bent: bool
 ) -> tuple[Region, str]:
     """Lines 5 to 16 of Algorithm 1: the verdict on a step, and the next Δ and ω."""
     if step.extent > 1.01 * region.radius:
         return replace(region, penalty=GAMMA_FAIL * region.penalty), "outside the trust region"
     if rho > RHO_1:
         return replace(region, radius=BETA_FAIL * min(region.radius, step.extent)), "inaccurate"
-    if rho < RHO_0:
+    kept = gain(current, step, candidate) if bent else 1.0
+    if kept < 0.1:
+        region = replace(region, radius=BETA_FAIL * min(region.radius, step.extent))
+    elif rho < RHO_0 and kept > 0.6:
         region = replace(region, radius=min(BETA_SUCCESS * region.radius, FIRST_REGION.radius))
     breach, before = (local.violation + local.drift for local in (candidate, current))
     if not candidate.feasible and step.violation + step.virtual > 0.5 * breach > 0.4 * before:

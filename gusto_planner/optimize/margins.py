@@ -7,10 +7,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from gusto_planner.arrays import Array, Indices, norms
+from gusto_planner.models.base import Model
 
-BASE_MARGIN = 2e-4
-"""Metres added to the clearance, to cover the tolerances of the solver and the integrator."""
 _TAPER = 0.05
+
+
+def base_margin(model: Model) -> float:
+    """Metres added to the clearance, to cover the errors of the solver and the integrator."""
+    return 0.4 * model.tolerance[0]
 
 
 @dataclass(frozen=True)

@@ -14,6 +14,7 @@ from gusto_planner.optimize.local import Local, Mask, Multipliers, pairs
 from gusto_planner.optimize.transcription import Transcription
 
 _ROUNDS = 5
+_TIGHT = 0.5
 _NEARLY_ACTIVE = 0.15
 _FORGIVEN = 0.02
 
@@ -62,6 +63,9 @@ def solve_subproblem(
     use_balls = local.ball_excess > -_NEARLY_ACTIVE
     states, leg_ends = transcription.stage.states, transcription.guess.grid.ends
     bare = Subproblem(local, rows, balls, region, None, leg_ends, states)
+    # Inside a trust region, a poor guess may need virtual control on any interval.
+    confined = replace(bare, trusted=trusted, virtual=np.arange(transcription.count))
+    bare = confined if region.radius < _TIGHT else bare
     for round_ in range(_ROUNDS + 1):
         check()
         if round_ == _ROUNDS:
@@ -76,8 +80,7 @@ def solve_subproblem(
         balls_broken = (ball_excess > np.where(balls.soft, _FORGIVEN, 1e-7))[~use_balls].any()
         untrusted = bare.trusted is None and extent > region.radius
         if untrusted:
-            # Inside a trust region, a poor guess may need virtual control on any interval.
-            bare = replace(bare, trusted=trusted, virtual=np.arange(transcription.count))
+            bare = confined
         if not (rows_broken or balls_broken or untrusted) or round_ == _ROUNDS:
             break
         use_rows |= (row_excess > 0) | ((row_excess > -near) & sparse)

@@ -20,14 +20,13 @@ from gusto_planner.optimize.local import (
     pairs,
     stack,
 )
-from gusto_planner.optimize.margins import BASE_MARGIN, Margins
+from gusto_planner.optimize.margins import Margins, base_margin
 from gusto_planner.optimize.scales import find_scales
 from gusto_planner.optimize.stage import compiled_stage
 from gusto_planner.optimize.symbolic import System
 from gusto_planner.problem import Problem
 
 _RULE_MARGIN = 5e-4
-_DRIFT_TOLERANCE = 1e-4
 
 
 class Transcription:
@@ -59,7 +58,7 @@ class Transcription:
             length = float(scale[at.start])
             if problem.world.dimension is not None:
                 self.obstacles = Obstacles(problem.world, stage, self.count, margins, length)
-        self._defect_tolerance = _DRIFT_TOLERANCE / max(length, 1.0)
+        self._defect_tolerance = min(problem.model.tolerance[0] / max(length, 1.0), 5e-4) / 5
         if stage.rule_count:
             places = np.arange(self.count * SAMPLES + 1) / SAMPLES
             self._rule_stage, weights = sample_weights(places, self.count)
@@ -92,7 +91,9 @@ class Transcription:
         if self.obstacles is not None:
             contacts = self.obstacles.find(shaped[0], sliding)
             rows.append(self.obstacles.rows(contacts, shaped[1]))
-            tolerances.append(0.75 * BASE_MARGIN / max(self.obstacles.length, 0.1))
+            tolerances.append(
+                0.75 * base_margin(self.problem.model) / max(self.obstacles.length, 0.1)
+            )
         return Local(
             nodes=nodes,
             cost=cost / cost_scale,

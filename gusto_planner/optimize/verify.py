@@ -19,11 +19,6 @@ from gusto_planner.problem import Problem, stops
 from gusto_planner.targets import middle, misses
 from gusto_planner.trajectory import Trajectory
 
-POSITION_TOLERANCE = 5e-4
-"""Metres between the flight and the plan or the goal; or, if more, `PATH_TOLERANCE` of the path."""
-PATH_TOLERANCE = 2e-5
-STATE_TOLERANCE = 1e-3
-"""The same for every other part of the state, in its SI unit."""
 LIMIT_TOLERANCE = 1e-3
 """The share by which a limit may be passed, and the value up to which a rule counts as held."""
 _LOOKS = 16
@@ -66,10 +61,7 @@ def verify(problem: Problem, trajectory: Trajectory) -> Verdict:
         return Verdict((Fault("drift", "the flight diverges", 0.0),))
     times = _cut(trajectory.time, _LOOKS)
     state, control = flight.sample(times)[0], _cut(trajectory.control, _LOOKS)
-    path = state[:, model.states["position"]]
-    tolerance = dict.fromkeys(model.states, STATE_TOLERANCE)
-    travelled = float(norms(path[1:] - path[:-1]).sum())
-    tolerance["position"] = max(POSITION_TOLERANCE, PATH_TOLERANCE * travelled)
+    tolerance = dict.fromkeys(model.states, model.tolerance[1]) | {"position": model.tolerance[0]}
 
     function, names = measures(System.of(problem))
     running, breaches = function(state, control)
@@ -111,7 +103,7 @@ def fly(model: Model, start: Array, plan: Trajectory) -> Trajectory | None:
         if not np.isfinite(state).all():
             return None
         # Halving the step cuts the error by 16, so the change overstates what remains.
-        if previous is not None and np.abs(state[::2] - previous).max() < POSITION_TOLERANCE / 10:
+        if previous is not None and np.abs(state[::2] - previous).max() < min(model.tolerance) / 10:
             return Trajectory(model, time, state, control)
         previous, cuts = state, 2 * cuts
     return None

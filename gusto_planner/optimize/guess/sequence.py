@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import partial
 from itertools import islice
 
 import numpy as np
@@ -20,6 +22,9 @@ from gusto_planner.optimize.guess.warm import warm_sketch
 from gusto_planner.optimize.options import Options
 from gusto_planner.optimize.route import NoRoute, effort, routes
 from gusto_planner.optimize.tracked import track
+from gusto_planner.optimize.symbolic import System
+from gusto_planner.optimize.verify import measures
+from gusto_planner.world import World
 from gusto_planner.problem import Problem, Scene
 from gusto_planner.targets import nearest
 
@@ -41,21 +46,17 @@ class Guess:
 def cold_guesses(problem: Problem, options: Options) -> Iterator[Guess]:
     """The guesses that `options.guess` asks for. Raises `NoRoute` when that is proven."""
     kind, nodes = options.guess if isinstance(options.guess, str) else "auto", options.nodes
-    airplane = isinstance(problem.model, Airplane)
-    if kind.startswith("tracked") and not airplane:
+    if kind.startswith("tracked") and not isinstance(problem.model, Airplane):
         raise ProblemError("guess", f"{kind} is for the airplane, not for {problem.model.name}")
+    if isinstance(problem.model, Airplane) and kind != "straight":
+        yield from _tracked_guesses(problem, problem.model, kind, options)
+        return
 
     def guess(legs: list[Array], style: Style, spare: bool) -> Guess:
-        def draw() -> Sketch:
-            if airplane and kind != "straight":
-                route = np.vstack([legs[0][:1], *(leg[1:] for leg in legs)])
-                flight = track(problem.model, problem.start, route, problem.final_time)
-                return warm_sketch(problem, flight, nodes)
-            return sketch_routes(problem, legs, style, nodes, steer=kind != "straight")
-
+        draw = partial(sketch_routes, problem, legs, style, nodes, steer=kind != "straight")
         return Guess(draw, sum(effort(leg) for leg in legs), spare)
 
-    if kind in ("straight", "tracked_line"):
+    if kind == "straight":
         yield guess(straight_legs(problem), Style(), False)
         return
     turns, first = styles(problem), None
@@ -63,8 +64,6 @@ def cold_guesses(problem: Problem, options: Options) -> Iterator[Guess]:
         for number, style in enumerate(turns if first is None else turns[:3]):
             yield guess(legs, style, number > 0)
         first = first or legs
-    if kind == "tracked_route":
-        return
     first = first or straight_legs(problem)
     if isinstance(problem.model, FreeFlyer) or "velocity" in problem.model.states:
         for legs in _detours(problem, first):
@@ -74,6 +73,42 @@ def cold_guesses(problem: Problem, options: Options) -> Iterator[Guess]:
         yield Guess(lambda: line, np.inf, True)
         for sketch in rollouts(problem, line):
             yield Guess(lambda sketch=sketch: sketch, np.inf, True)
+
+
+def _tracked_guesses(
+    problem: Problem, model: Airplane, kind: str, options: Options
+) -> Iterator[Guess]:
+    """Flights of a controller along the line, or along routes; the cheapest flight first."""
+    found = (
+        [] if kind == "tracked_line" else list(islice(_routed_legs(problem, options), _MOST_ROUTES))
+    )
+    if found:
+        # Climbing costs an airplane far more than turning does, so level routes are sought too.
+        with suppress(NoRoute):
+            found += islice(_routed_legs(_level(problem), options), 3)
+    flights = []
+    for legs in found or [straight_legs(problem)]:
+        options.check()
+        route = np.vstack([legs[0][:1], *(leg[1:] for leg in legs)])
+        flight = track(model, problem.start, route, problem.final_time)
+        running = measures(System.of(problem))[0](flight.state, flight.control)[0][1:, 0]
+        flights.append(((running + problem.time_weight) @ np.diff(flight.time), flight))
+    flights.sort(key=lambda pair: pair[0])
+    for cost, flight in flights:
+        draw = partial(warm_sketch, problem, flight, options.nodes)
+        yield Guess(draw, 0.0, spare=cost > 1.15 * flights[0][0])
+
+
+def _level(problem: Problem) -> Problem:
+    """The problem, kept between the heights that the straight lines reach."""
+    world, points = problem.world, np.vstack(straight_legs(problem))
+    spare = 1.5 * (route_radii(problem, problem.start)[0] + problem.clearance) + 0.1
+    span = float(np.ptp(points, axis=0).max())
+    boxes = np.array(
+        world.keep_in if len(world.keep_in) else [[points.min(0) - span, points.max(0) + span]]
+    )
+    boxes[:, :, 2] = np.clip(boxes[:, :, 2], points[:, 2].min() - spare, points[:, 2].max() + spare)
+    return replace(problem, world=World(world.obstacles, boxes[boxes[:, 1, 2] > boxes[:, 0, 2]]))
 
 
 def straight_legs(problem: Problem) -> list[Array]:

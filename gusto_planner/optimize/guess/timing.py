@@ -16,7 +16,7 @@ from gusto_planner.optimize.symbolic import System
 from gusto_planner.problem import Problem
 
 _FEWEST_INTERVALS = 12
-_OTHER_MODELS_INTERVALS = 40
+_OTHER_MODELS_INTERVALS = 48
 _MOST_TURN = 0.6
 """Radians that a free-flyer may turn in one interval, for one Runge-Kutta step to be accurate."""
 _CANDIDATES = np.linspace(0, 1, 80)
