@@ -7,6 +7,7 @@ import os
 import sys
 from collections.abc import Sequence
 from importlib import import_module
+from pathlib import Path
 
 _COMMANDS = {
     "plan": ("planning", "plan problem files, and write a result for each"),
@@ -25,7 +26,7 @@ _THREADS = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS")
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command and return its exit code."""
-    words = list(sys.argv[1:] if argv is None else argv)
+    words = [str(word) for word in (sys.argv[1:] if argv is None else argv)]
     # The matrices are small, so more threads only wait for each other. NumPy reads this on import.
     if not any(name in os.environ for name in _THREADS):
         os.environ.update(dict.fromkeys(_THREADS, "1"))
@@ -39,6 +40,14 @@ def main(argv: Sequence[str] | None = None) -> int:
         if isinstance(stop.code, str):
             raise
         return stop.code or 0
+    except ModuleNotFoundError as error:
+        if (package := (error.name or __name__).partition(".")[0]) == "gusto_planner":
+            raise
+        print(
+            f"gusto: needs {package}, which {sys.executable} cannot import; see the README",
+            file=sys.stderr,
+        )
+        return 2
     except KeyboardInterrupt:
         return 130
     except BrokenPipeError:
@@ -70,9 +79,15 @@ def _run_bare(words: list[str]) -> int:
 
 
 def _version() -> str:
-    from importlib.metadata import version
+    from configparser import ConfigParser
+    from importlib.metadata import PackageNotFoundError, version
 
-    return getattr(import_module("gusto_planner"), "__version__", None) or version("gusto_planner")
+    try:
+        return version("gusto_planner")
+    except PackageNotFoundError:
+        checkout = ConfigParser()
+        checkout.read(Path(__file__).resolve().parents[2] / "setup.cfg", encoding="utf-8")
+        return checkout.get("metadata", "version", fallback="(not installed)")
 
 
 def _run(name: str, words: list[str]) -> int:

@@ -17,6 +17,7 @@ from gusto_planner.world import PointCloud
 
 MAX_CLOUD_BYTES = 128 * MEGABYTE
 
+_COMMENT = re.compile(r"#(?![A-Z/0]+[!?]|N/A).*")  # A spreadsheet's #N/A or #DIV/0! is no comment.
 _PLY_TYPES = {"char": "i1", "uchar": "u1", "short": "i2", "ushort": "u2", "int": "i4", "uint": "u4"}
 _PLY_TYPES |= {"float": "f4", "double": "f8"}
 _PLY_ORDERS = {"ascii": "", "binary_little_endian": "<", "binary_big_endian": ">"}
@@ -48,6 +49,7 @@ def _read_points(path: Path, dimension: int) -> Array:
         raise
     except (ValueError, LookupError, TypeError, EOFError, OverflowError, MemoryError) as error:
         cause = f"its header lacks {error}" if isinstance(error, KeyError) else str(error)
+        cause = re.sub(r"could not convert string (.*) to float64.*", r"\1 is not a number", cause)
         raise FileError(path, "", f"cannot be read as a point cloud: {cause}") from None
     if points.ndim != 2 or points.shape[1] < dimension or not len(points):
         cause = f"expected rows of {dimension} coordinates, got the shape {points.shape}"
@@ -66,8 +68,9 @@ def _npy(path: Path, data: bytes) -> Array:
 
 def _text(path: Path, data: bytes) -> Array:
     """One point a line. A header may name the columns x, y and z; else they come first."""
-    text = re.sub(r"(?m)#.*|\"|^[ \t,;]+$|^sep=.$", "", decode(path, data))
-    lines = [line for line in text.split("\n") if line.strip()]
+    text = _COMMENT.sub("", decode(path, data).replace('"', ""))
+    text = re.sub(r"\Asep=.", "", text[:5]) + text[5:]  # Excel's first line
+    lines = [line for line in (line.rstrip(" \t,;") for line in text.split("\n")) if line]
     if not lines:
         raise ValueError("it has no points")
     sample = lines[min(1, len(lines) - 1)]
@@ -81,13 +84,13 @@ def _text(path: Path, data: bytes) -> Array:
         raise ValueError("more than 3 columns need a header that names x, y and z")
     else:
         columns = []
-    if delimiter != "," and (comma := re.search(r"-?\d+,\d+", "\n".join(lines))):
+    if delimiter != "," and "," in text and (comma := re.search(r"-?\d+,\d+", text)):
         raise ValueError(f"{comma[0]} has a decimal comma; write a point instead")
     if not lines:
         raise ValueError("it has no points")
     if len(widths := {len(line.split(delimiter)) for line in lines} | {len(names)}) > 1:
         raise ValueError(f"its lines have from {min(widths)} to {max(widths)} columns")
-    return np.loadtxt(lines, delimiter=delimiter, ndmin=2, usecols=columns or None)
+    return np.loadtxt(lines, delimiter=delimiter, comments=None, ndmin=2, usecols=columns or None)
 
 
 def _header(data: bytes, last: bytes) -> tuple[list[list[str]], bytes]:

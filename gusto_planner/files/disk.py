@@ -32,14 +32,23 @@ def read_bytes(path: Path, limit: int) -> bytes:
     return data
 
 
+def is_legacy(data: bytes) -> bool:
+    """Whether text is in a code page, and not in a Unicode encoding."""
+    return (
+        json.detect_encoding(data).startswith("utf-8")
+        and data.decode(errors="ignore").encode() != data
+    )
+
+
 def decode(path: Path, data: bytes) -> str:
     """Text in UTF-8, UTF-16 or UTF-32, or else in Windows-1252, with plain spaces and line ends."""
-    encoding = json.detect_encoding(data)
     try:
-        text = data.decode(encoding)
+        text = data.decode(json.detect_encoding(data))
     except UnicodeDecodeError as error:
-        if not encoding.startswith("utf-8"):
-            raise FileError(path, "", f"is not valid {encoding} text: {error.reason}") from None
+        if not is_legacy(data):
+            raise FileError(
+                path, "", f"is not valid {error.encoding} text: {error.reason}"
+            ) from None
         # Keys and numbers are ASCII in every code page, so a wrong guess can only garble a name.
         text = data.removeprefix(b"\xef\xbb\xbf").decode("cp1252", errors="replace")
     for typed, plain in (_PLAIN | dict.fromkeys(_INVISIBLE, "")).items():
@@ -53,12 +62,12 @@ def decode(path: Path, data: bytes) -> str:
 def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
     """A scratch path to write, which takes the place of `path` only if the block ends well."""
     target = Path(path)
-    if target.is_char_device() or target.is_fifo():
-        yield target
-        return
     real = Path(os.path.realpath(target))
     scratch = real.parent / f".{uuid.uuid4().hex}.part"
     try:
+        if target.is_char_device() or target.is_fifo():
+            yield target
+            return
         real.parent.mkdir(parents=True, exist_ok=True)
         yield scratch
         with scratch.open("rb+") as stream:

@@ -96,11 +96,13 @@ class Field:
             raise self.error(f"is missing; expected one of {', '.join(types)}", "type")
         return entries["type"].choice(types)
 
-    def items(self) -> list[Field]:
-        """The items of a list. A key with nothing after it is an empty list."""
+    def items(self, limit: float = math.inf) -> list[Field]:
+        """The items of a list, at most `limit`. A key with nothing after it is an empty list."""
         if self.value is not None and not self.is_list:
             raise self.expected("a list")
         values = () if self.value is None else self.value
+        if len(values) > limit:
+            raise self.error(f"has {len(values):,} items; the limit is {limit:,}")
         return [self._child(i, item) for i, item in enumerate(values)]
 
     @property
@@ -165,10 +167,12 @@ class Field:
         return str(self.value).strip()
 
     def choice(self, choices: Collection[str]) -> str:
-        """One of `choices`."""
-        if (word := self.text()) not in choices:
-            raise self.error(f"{word[:80]!r} is unknown; {suggest(word, choices)}")
-        return word
+        """One of `choices`, which may be typed in capitals."""
+        word = self.text()
+        for spelling in (word, word.lower()):
+            if spelling in choices:
+                return spelling
+        raise self.error(f"{word[:80]!r} is unknown; {suggest(word, choices)}")
 
     def flag(self) -> bool:
         """True or false."""

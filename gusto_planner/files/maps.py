@@ -13,8 +13,7 @@ from gusto_planner.files.disk import MEGABYTE, read_bytes
 from gusto_planner.files.errors import FileError
 from gusto_planner.files.fields import Field
 from gusto_planner.world import OccupancyGrid
-
-MAX_PIXELS = 25_000_000
+from gusto_planner.world.limits import MAX_GRID_CELLS
 
 _FORMATS = ("PPM", "PNG", "BMP", "JPEG", "TIFF", "GIF")
 _UNKNOWN = -1
@@ -80,12 +79,12 @@ def _read_image(path: Path) -> tuple[np.ndarray, np.ndarray | None]:
     from PIL import Image
 
     data = io.BytesIO(read_bytes(path, 128 * MEGABYTE))
-    too_large = FileError(path, "", f"has more than the limit of {MAX_PIXELS} pixels")
+    too_large = FileError(path, "", f"has more than the limit of {MAX_GRID_CELLS} pixels")
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", Image.DecompressionBombWarning)
             image = Image.open(data, formats=_FORMATS)
-        if image.width * image.height > MAX_PIXELS:
+        if image.width * image.height > MAX_GRID_CELLS:
             raise too_large
         if image.mode.startswith("I"):
             return (np.asarray(image).clip(0, 65535) >> 8).astype(np.uint8), None

@@ -177,10 +177,7 @@ def _identity(world: Field) -> Hashable:
 
 
 def _few(entries: dict[str, Field], key: str, limit: int) -> list[Field]:
-    items = entries[key].items() if key in entries else []
-    if len(items) > limit:
-        raise entries[key].error(f"has {len(items)} items; the limit is {limit}")
-    return items
+    return entries[key].items(limit) if key in entries else []
 
 
 def _read_final_time(field: Field) -> Any:

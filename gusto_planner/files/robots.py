@@ -138,9 +138,7 @@ def _read_value(kind: type[Model], name: str, entry: Field) -> Any:
     if name.startswith("max_axis_"):
         return entry.vector(kind.control_parts[name.removeprefix("max_axis_")])
     if name == "body":
-        spheres = [item.record(("center", "radius")) for item in entry.items()]
-        if len(spheres) > MAX_SPHERES:
-            raise entry.error(f"has {len(spheres)} spheres; the limit is {MAX_SPHERES}")
+        spheres = [item.record(("center", "radius")) for item in entry.items(MAX_SPHERES)]
         return [(s["center"].vector(dimension), s["radius"].number()) for s in spheres]
     return entry.number()
 

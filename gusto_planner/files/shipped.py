@@ -38,8 +38,8 @@ def find(name: str | os.PathLike[str], *kinds: str, folder: Path = Path()) -> Pa
     path = locate(word, folder)
     if is_file(path):
         return path
-    if word in (names := shipped(*kinds)):
-        return names[word]
+    if word.lower() in (names := shipped(*kinds)):
+        return names[word.lower()]
     if os.path.isdir(path):
         raise ProblemError("", f"{path} is a folder, not a file")
     if Path(word).suffix or os.sep in word:

@@ -14,7 +14,7 @@ from typing import Any
 
 import yaml
 
-from gusto_planner.files.disk import MEGABYTE, decode, read_bytes
+from gusto_planner.files.disk import MEGABYTE, decode, is_legacy, read_bytes
 from gusto_planner.files.errors import FileError, child_key, decimal_comma
 
 MAX_BYTES = 16 * MEGABYTE
@@ -31,9 +31,22 @@ _LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 
 def read_document(path: Path, limit: int = MAX_BYTES) -> Any:
     """The content of a YAML or JSON file."""
-    text = decode(path, read_bytes(path, limit))
+    data = read_bytes(path, limit)
+    text = decode(path, data)
     if not text.strip():
         raise FileError(path, "", "is empty")
+    if text.lstrip().startswith("```"):
+        raise FileError(path, "", "starts with a Markdown fence; remove the lines with ```")
+    try:
+        return _parse(path, text)
+    except FileError as error:
+        if not is_legacy(data):
+            raise
+        # In some code pages, half of a letter is the byte of a backslash or a bracket.
+        raise FileError(path, error.key, f"{error.cause} (try saving it as UTF-8)") from None
+
+
+def _parse(path: Path, text: str) -> Any:
     is_json = path.suffix.lower() == ".json"
     if is_json or text.lstrip().startswith("{"):
         try:
@@ -182,12 +195,13 @@ class _Builder:
     def mapping(self, key: str, depth: int) -> dict[str, Any]:
         entries: dict[str, Any] = {}
         last: Any = None
+        event: Any
         while not isinstance(event := next(self.events), yaml.MappingEndEvent):
-            if not isinstance(event, yaml.ScalarEvent):
+            if not _is_scalar(event):
                 raise self.error(event, key, "a key must be a plain word")
             name, at = event.value, child_key(key, event.value)
             # In braces, `mass: 9,58` is a mass of 9 and a key `58` without a value.
-            if _DECIMALS.fullmatch(name) and type(last) is type(event):
+            if _DECIMALS.fullmatch(name) and _is_scalar(last):
                 touching = event.start_mark.index == last.end_mark.index + 1
                 if touching and NUMBER.fullmatch(last.value):
                     at = child_key(key, next(reversed(entries)))
@@ -202,6 +216,10 @@ class _Builder:
                 raise self.error(event, child_key(key, "<<"), "only mappings can be merged")
             entries = source | entries
         return entries
+
+
+def _is_scalar(event: Any) -> bool:
+    return isinstance(event, yaml.ScalarEvent)
 
 
 def _scalar(event: Any) -> Any:

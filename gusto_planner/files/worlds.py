@@ -13,6 +13,7 @@ from gusto_planner.files.clouds import read_cloud
 from gusto_planner.files.fields import Field
 from gusto_planner.files.maps import read_grid
 from gusto_planner.world import Box, Cylinder, Mesh, Sphere, World
+from gusto_planner.world.limits import MAX_KEEP_IN, MAX_OBSTACLES, check_count
 
 Corners = tuple[list[float], list[float]]
 
@@ -26,16 +27,17 @@ def read_world(field: Field, dimension: int) -> World:
     """The world of a model with `dimension` axes."""
     entries = {} if field.value is None else field.entries(("keep_in", "obstacles", "zones"))
     keep_in, obstacles = [], []
-    for item in entries["keep_in"].items() if "keep_in" in entries else ():
+    for item in entries["keep_in"].items(MAX_KEEP_IN) if "keep_in" in entries else ():
         zone = item.record(("min", "max"), ("name",))
         keep_in.append((zone["min"].vector(dimension), zone["max"].vector(dimension)))
-    for item in entries["obstacles"].items() if "obstacles" in entries else ():
+    for item in entries["obstacles"].items(MAX_OBSTACLES) if "obstacles" in entries else ():
         obstacles.append(_READERS[item.typed(_READERS)](item, dimension))
     if (zones := entries.get("zones")) is not None:
         for item in [zones] if isinstance(zones.value, str) else zones.items():
             inside, outside = _read_zones(Field.read(item.path()), dimension)
             keep_in += inside
             obstacles += outside
+            zones.build(check_count, "", len(obstacles), MAX_OBSTACLES, "obstacles")
     return field.build(World, obstacles, keep_in, dimension if obstacles else None)
 
 
@@ -126,7 +128,7 @@ def _read_zones(file: Field, dimension: int) -> tuple[list[Corners], list[Box]]:
         entries = group.entries()
         if "safe" not in entries or "sequence" not in entries:
             group.record(("sequence", "safe"), _ZONE_NOTES)
-        safe, rows = entries["safe"].flag(), entries["sequence"].items()
+        safe, rows = entries["safe"].flag(), entries["sequence"].items(MAX_OBSTACLES)
         if safe and not rows:
             raise entries["sequence"].error("is empty, which leaves the robot nowhere to be")
         label = str(group.value.get("name") or "keep-out")[:80]

@@ -33,6 +33,13 @@ def test_without_ros_the_command_says_what_is_missing(command, monkeypatch, caps
     assert "rclpy" in errors and "[ros]" in errors
 
 
+def test_a_missing_dependency_is_named(monkeypatch, capsys):
+    monkeypatch.delitem(sys.modules, "gusto_planner.cli.planning", raising=False)
+    monkeypatch.setitem(sys.modules, "tqdm", None)
+    assert main(["plan", "station", "--out", "out"]) == 2
+    assert "needs tqdm" in capsys.readouterr().err
+
+
 def test_list(capsys):
     assert main(["list"]) == 0
     listed = re.findall(r"(?m)^  (\w+) +\w", capsys.readouterr().out)

@@ -106,7 +106,7 @@ def test_options_reach_the_planner_and_a_scene_is_prepared_once(problem, monkeyp
     monkeypatch.setattr(planning, "plan", plan)
     monkeypatch.setattr(planning, "prepare", prepared.append)
     names = [problem("a.yaml"), problem("b.yaml", world={}), problem("c.yaml", final_time=40)]
-    flags = "--no-shooting --guess straight --solver clarabel --nodes 21 --time-limit 99"
+    flags = "--no-shooting --guess straight --solver clarabel --nodes 61 --time-limit 99"
     assert main(["plan", *names, "--out", "out", *flags.split(), "--discretization=trapezoid"]) == 0
     (a, options), (b, _), (c, _) = calls
     assert a.world is c.world and a.model is b.model and prepared == [a, b]
@@ -115,7 +115,7 @@ def test_options_reach_the_planner_and_a_scene_is_prepared_once(problem, monkeyp
         "shooting": False,
         "solver": "clarabel",
         "discretization": "trapezoid",
-        "nodes": 21,
+        "nodes": 61,
         "time_limit": 99,
         "cancel": None,
     }
@@ -147,6 +147,15 @@ def test_a_bad_option_is_refused_at_once(problem, capsys, flags, cause):
     assert main(["plan", problem("a.yaml"), "--out", "out", *flags.split()]) == 2
     assert cause in capsys.readouterr().err
     assert not Path("out").exists()
+
+
+def test_a_batch_has_a_progress_bar_only_on_a_terminal(problem, capsys, monkeypatch):
+    words = ["plan", problem("a.yaml"), problem("b.yaml"), "--out", "out"]
+    main(words)
+    assert capsys.readouterr().err == ""
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
+    main(words)
+    assert "1/2" in capsys.readouterr().err
 
 
 def test_the_time_limit(problem):

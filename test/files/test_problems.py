@@ -106,6 +106,7 @@ def test_a_problem_builds_on_a_scene_whose_paths_are_its_own(write, refusal, pla
         ({"goal": {"yaw": {"center": 0, "max": 1}}}, "goal.yaw", "either"),
         ({"waypoints": [{}, {"yaw": [1, 2]}]}, "waypoints[1].yaw", "expected 1 number"),
         ({"waypoints": [{}] * 101}, "waypoints", "the limit is 100"),
+        ({"world": {"obstacles": [0] * 20_001}}, "world.obstacles", "the limit is 20,000"),
         ({"cost": {"control_weight": [1, 1, -1]}}, "cost.control_weight", "positive definite"),
         ({"constraints": [{"type": "pointing", "angle": 1}]}, "constraints[0].direction", "either"),
         (

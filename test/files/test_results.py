@@ -88,6 +88,11 @@ def test_an_interrupted_write_keeps_the_old_file(write):
     assert list(path.parent.iterdir()) == [path]
 
 
+def test_a_name_that_is_too_long_is_refused(tmp_path):
+    with pytest.raises(FileError, match="cannot be written"):
+        save_result(tmp_path / ("a" * 300), Result(status=Status.TIMEOUT))
+
+
 @pytest.mark.parametrize(
     ("rate", "times"), [(0.06, [0, 50 / 3, 100 / 3, 50]), (0.025, [0, 40, 50])]
 )

@@ -49,6 +49,12 @@ def test_the_manuals_files_load(write):
         assert np.isfinite(load(write(block)).model.max_speed)
 
 
+def test_the_manuals_python_runs(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    exec(re.search(r"```python\n(.*?)```", MANUAL.read_text(), re.DOTALL)[1], {})
+    assert capsys.readouterr().out == "solved 9.584\n"
+
+
 def test_config_is_found_inside_an_installed_package(tmp_path, monkeypatch):
     (tmp_path / "gusto_planner/config/robots").mkdir(parents=True)
     module = tmp_path / "gusto_planner/files/shipped.py"

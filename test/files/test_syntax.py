@@ -115,6 +115,13 @@ def test_slips_in_json(refusal, text, old, new, key, cause):
     assert cause in error.cause
 
 
+def test_names_may_be_in_capitals(write, text):
+    text = text.replace("sphere", "Sphere").replace("[6, 0, 0]", "FREE")
+    problem = load_problem(write(text))
+    assert (problem.world.obstacles[0].radius, problem.goal["position"]) == (0.4, "free")
+    assert load_problem("Station").model.mass == 9.584
+
+
 def test_anchors_and_merges(write):
     document = read_document(write("a: &a {x: 1, y: [2]}\nb: {x: 3, <<: *a}\nc: *a\n"))
     assert document["b"] == {"x": 3, "y": [2]}
@@ -136,10 +143,12 @@ def test_aliases_cannot_expand_without_bound(refusal):
         ("[" * 100_000, "nested deeper"),
         (" " * (MAX_BYTES + 1), "larger than the limit of 16 MB"),
         ("", "is empty"),
+        ("```yaml\nmodel: dubins\n```", "Markdown fence"),
+        ('{"notes": "表"}'.encode("cp932"), "as UTF-8"),
         ("[1, 2]", "expected keys with values"),
         (b"\x89PNG\r\n\x1a\n\0\0\0", "not a text file"),
     ],
-    ids=["deep", "deeper", "large", "empty", "list", "binary"],
+    ids=["deep", "deeper", "large", "empty", "fenced", "shift_jis", "list", "binary"],
 )
 def test_what_is_no_problem_file(refusal, name, content, cause):
     assert cause in refusal(content, name).cause

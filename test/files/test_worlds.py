@@ -182,7 +182,7 @@ def _npy(array):
 
 CLOUDS = {
     "a.xyz": "# scan\n1 2 3\n\n-4.5\t5 6\nnan 0 0\n",
-    "b.csv": "1, 2, 3\r\n-4.5, 5, 6\r\n".encode("utf-16"),
+    "b.csv": "1, 2, 3,\r\n-4.5, 5, 6,\r\n".encode("utf-16"),
     "c.csv": 'sep=;\n"id";"Z";"X";"Y"\na;3;1;2\nb;6;-4.5;5\n;;;\n',
     "d.npy": _npy(POINTS),
     "e.pcd": PCD.format("ascii") + "7 7 3 1 2\n7 7 6 -4.5 5\n7 7 0 nan 0\n",
@@ -212,6 +212,7 @@ def test_cloud_files(write, spatial, planar, name):
         ("a.csv", "x,y,z\n1,2,3\n4,5,5,6\n", "from 3 to 4 columns"),
         ("a.xyz", "1 2\n", "rows of 3 coordinates"),
         ("a.xyz", "", "no points"),
+        ("a.csv", "1,2,3\n#DIV/0!,5,6\n", "#DIV/0!"),
         ("a.xyz", "nan nan nan\n", "no finite point"),
         ("a.npy", _npy(np.zeros((3, 9))), "one row a point"),
         ("a.npy", _npy(np.array([{}])), "Object arrays"),
@@ -219,7 +220,7 @@ def test_cloud_files(write, spatial, planar, name):
         ("a.pcd", PCD.format("binary_compressed"), "ascii or binary"),
         ("a.ply", "ply\n", "no end_header"),
     ],
-    ids=range(12),
+    ids=range(13),
 )
 def test_bad_cloud_files(write, refusal, spatial, name, content, cause):
     path = write(content, name)
