@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,8 @@ from numpy.typing import NDArray
 
 Array = NDArray[np.float64]
 Indices = NDArray[np.intp]
+# NumPy 2 has a quick routine for this, which the planner calls hundreds of times a plan.
+_vecdot: Any = getattr(np, "vecdot", partial(np.einsum, "...i,...i->..."))
 
 
 class ProblemError(ValueError):
@@ -67,9 +70,14 @@ def nonnegative(key: str, value: Any) -> float:
     return number
 
 
+def dots(first: Array, second: Array) -> Array:
+    """Dot products along the last axis."""
+    return _vecdot(first, second)  # type: ignore[no-any-return]
+
+
 def norms(vectors: Array) -> Array:
     """Euclidean lengths along the last axis; quicker than `np.linalg.norm` on small arrays."""
-    return np.sqrt(np.einsum("...i,...i->...", vectors, vectors))
+    return np.sqrt(dots(vectors, vectors))
 
 
 def settle(instance: object, **fields: Any) -> None:

@@ -22,8 +22,10 @@ def hermite_weights(fraction: Array) -> Array:
 
     The three rows give the cubic at `fraction`, and its first and second derivatives there.
     """
-    square = fraction * fraction
-    powers = np.stack([np.ones_like(fraction), fraction, square, square * fraction], axis=-1)
+    powers = np.empty((*fraction.shape, 4))
+    powers[..., 0], powers[..., 1] = 1.0, fraction
+    powers[..., 2] = square = fraction * fraction
+    powers[..., 3] = square * fraction
     return np.asarray((powers @ _DERIVATIVES).reshape(*fraction.shape, 3, 4))
 
 
@@ -42,7 +44,7 @@ class Trajectory:
 
     def __post_init__(self) -> None:
         time = finite("time", self.time)
-        if time.ndim != 1 or len(time) < 2 or time[0] != 0 or (np.diff(time) < 0).any():
+        if time.ndim != 1 or len(time) < 2 or time[0] != 0 or (time[1:] < time[:-1]).any():
             raise ProblemError("time", "must hold two samples or more, and rise from 0")
         settle(self, time=time)
         for key, size in (("state", self.model.state_size), ("control", self.model.control_size)):
@@ -58,10 +60,10 @@ class Trajectory:
 
     def sample(self, time: ArrayLike) -> tuple[Array, Array]:
         """The state and the control at one time or at many. Outside the flight, its nearest end."""
-        when = np.clip(np.asarray(time, dtype=float), 0.0, self.duration)
-        k = np.minimum(np.searchsorted(self.time, when, side="right") - 1, len(self.time) - 2)
-        step = self.time[k + 1] - self.time[k]
-        fraction = np.where(step > 0, (when - self.time[k]) / np.where(step > 0, step, 1.0), 1.0)
+        when = np.minimum(np.maximum(time, 0.0), self.duration)
+        k = self.time[1:-1].searchsorted(when, side="right")
+        late = self.time[k + 1]
+        fraction = 1 - (late - when) / (late - self.time[k] + 1e-300)
         state = (hermite_weights(fraction)[..., :1, :] @ self._cubics[k])[..., 0, :]
         if where := self.model.states.get("orientation"):
             state[..., where] /= norms(state[..., where])[..., None]
@@ -79,5 +81,7 @@ class Trajectory:
 
     @cached_property
     def _cubics(self) -> Array:
-        rate, step = self.model.rates(self.state, self.control), np.diff(self.time)[:, None]
-        return np.stack([self.state[:-1], step * rate[:-1], self.state[1:], step * rate[1:]], 1)
+        rate = self.model.rates(self.state, self.control)
+        step = (self.time[1:] - self.time[:-1])[:, None]
+        ends = [self.state[:-1], step * rate[:-1], self.state[1:], step * rate[1:]]
+        return np.concatenate(ends, axis=1).reshape(len(step), 4, -1)

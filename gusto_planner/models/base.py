@@ -5,7 +5,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any, ClassVar
 
 import casadi as ca
@@ -99,12 +99,7 @@ class Model(ABC):
 
     def rates(self, state: Array, control: Array) -> Array:
         """`dx/dt` for each row of `state` and `control`."""
-        return self._rates(state, control)[0]
-
-    @cached_property
-    def _rates(self) -> Batch:
-        x, u = symbols(self)
-        return Batch([x, u], [dynamics(self, x, u)])
+        return _rates(self)(state, control)[0]
 
 
 ANGLES = ("yaw", "course")
@@ -130,3 +125,9 @@ def dynamics(model: Model, x: Symbol, u: Symbol) -> Symbol:
     parts = split(model.states, x)
     matrix = ca.sparsify(ca.SX(model.control_matrix(parts)))
     return ca.SX(model.drift(parts)) + ca.mtimes(matrix, u)
+
+
+@lru_cache(maxsize=64)
+def _rates(model: Model) -> Batch:
+    x, u = symbols(model)
+    return Batch([x, u], [dynamics(model, x, u)])

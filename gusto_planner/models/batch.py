@@ -50,10 +50,6 @@ class Batch:
         run()
         return [output[:rows].copy() for output in outputs]
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        state = {key: value for key, value in vars(self).items() if key != "_local"}
-        return _restore, (state,)
-
     def _buffers(self, rows: int) -> tuple[list[Array], list[Array], Any, Any]:
         cache = vars(self._local)
         key = str(rows)
@@ -74,9 +70,3 @@ class Batch:
                         bind(place, memoryview(array.reshape(-1)))  # type: ignore[arg-type]
             cache[key] = inputs, outputs, run, buffer
         return cache[key]  # type: ignore[no-any-return]
-
-
-def _restore(state: dict[str, Any]) -> Batch:
-    batch = Batch.__new__(Batch)
-    vars(batch).update(state, _local=threading.local())
-    return batch

@@ -135,7 +135,8 @@ class Attempts:
     def _solve_block(
         self, transcription: Transcription, options: Options, warm: bool, to_beat: float
     ) -> Outcome:
-        if warm and options.shooting:
+        # A plan being flown, or a free turn on its own, is near enough to shoot from at once.
+        if options.shooting and (warm or "position" not in transcription.block.parts):
             seed = Outcome(transcription.linearise(transcription.first_nodes, sliding=True))
             shot = shoot(transcription, seed, FIRST_REGION, options.check)
             if shot.residual is not None:

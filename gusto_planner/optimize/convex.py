@@ -5,10 +5,10 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse
+from numpy.typing import NDArray
 
 from gusto_planner.arrays import Array, Indices
-from gusto_planner.optimize.local import Balls, Local, Multipliers, Rows
+from gusto_planner.optimize.local import Balls, Local, Multipliers, Rows, node_panels, node_sums
 
 
 @dataclass(frozen=True)
@@ -48,6 +48,21 @@ class Answer:
     multipliers: Multipliers
 
 
+@dataclass(eq=False)
+class Matrix:
+    """Compressed sparse columns, under SciPy's names but without its slow checks."""
+
+    data: Array
+    indices: NDArray[np.int32]
+    indptr: NDArray[np.int32]
+    shape: tuple[int, int]
+
+    @property
+    def nnz(self) -> int:
+        """The number of entries."""
+        return len(self.data)
+
+
 class Triplets:
     """A sparse matrix under construction, for variables that begin with the nodes' steps."""
 
@@ -57,7 +72,7 @@ class Triplets:
 
     def add(self, rows: Indices, columns: Indices, value: float | Array) -> None:
         """Single entries."""
-        self._entries.append((rows, columns, np.broadcast_to(value, rows.shape)))
+        self._entries.append((rows, columns, np.full(len(rows), value)))
 
     def add_stages(self, rows: Indices, stage: Indices, gradient: Array) -> None:
         """The nonzeros of rows that each read the two nodes of their stage."""
@@ -66,14 +81,12 @@ class Triplets:
             (rows[row], stage[row] * self._node_size + column, gradient[row, column])
         )
 
-    def matrix(self, shape: tuple[int, int]) -> sparse.csc_matrix:
-        """The matrix. Entries at one place are summed."""
-        rows, columns, values = (np.concatenate(part) for part in zip(*self._entries, strict=True))
-        order = np.argsort(columns * shape[0] + rows)
-        starts = np.searchsorted(columns[order], np.arange(shape[1] + 1)).astype(np.int32)
-        matrix = sparse.csc_matrix((values[order], rows[order].astype(np.int32), starts), shape)
-        matrix.sum_duplicates()
-        return matrix
+    def matrix(self, shape: tuple[int, int]) -> Matrix:
+        """The matrix. No place may have been given twice."""
+        rows, columns, values = map(np.concatenate, zip(*self._entries, strict=True))
+        order = (columns * shape[0] + rows).argsort()
+        starts = columns[order].searchsorted(np.arange(shape[1] + 1))
+        return Matrix(values[order], rows[order].astype(np.int32), starts.astype(np.int32), shape)
 
 
 class ConicProgram:
@@ -97,15 +110,12 @@ class ConicProgram:
 
         self.q = np.full(total, region.penalty)
         self.q[virtual:trust] = region.virtual_price
-        gradient = np.zeros((nodes, size))
-        gradient[:-1] = local.gradient[:, :size]
-        gradient[1:] += local.gradient[:, size:]
-        self.q[:slack] = gradient.ravel()
+        self.q[:slack] = node_sums(local.gradient).ravel()
         cost = Triplets(size)
-        stage, row, column = np.nonzero(local.hessian)
-        upper = row <= column
-        stage, row, column = stage[upper], row[upper], column[upper]
-        cost.add(stage * size + row, stage * size + column, local.hessian[stage, row, column])
+        panels = node_panels(local.hessian)
+        node, row, column = panels.nonzero()
+        node, row, column = (index[row <= column] for index in (node, row, column))
+        cost.add(node * size + row, node * size + column, panels[node, row, column])
         self.P = cost.matrix((total, total))
 
         equal = Triplets(size)

@@ -36,7 +36,7 @@ def run_gusto(problem: Transcription, options: Options, log: Log, to_beat: float
     best, region = Outcome(problem.linearise(problem.first_nodes)), FIRST_REGION
     next_shot, last_change = 0, np.zeros_like(best.local.nodes)
     for k in range(MAX_ITERATIONS):
-        current = best.local
+        current = problem.turned(best.local, sliding=False)
         if region.penalty > MAX_PENALTY or not current.finite:
             break
         step = solve_subproblem(problem, current, region, SOLVERS[options.solver], options.check)
@@ -45,7 +45,8 @@ def run_gusto(problem: Transcription, options: Options, log: Log, to_beat: float
             break
         if step.reverses(last_change):
             step = step.halved(current)
-        candidate = problem.moved(current, step.change)
+        aiming = options.shooting and k >= next_shot and is_honest(step)
+        candidate = problem.moved(current, step.change, sliding=aiming)
         rho = accuracy(current, step, candidate)
         used, (region, verdict) = (
             region,
@@ -56,7 +57,7 @@ def run_gusto(problem: Transcription, options: Options, log: Log, to_beat: float
             last_change = step.change
             if candidate.cost > to_beat * (1 + HOPE / (1 + k)):
                 verdict = "too costly"
-            elif options.shooting and k >= next_shot and is_honest(step):
+            elif aiming:
                 best, next_shot = shoot(problem, best, region, options.check), k + 1 + k // 2
             if best.residual is not None:
                 verdict = "the shot landed"

@@ -6,17 +6,18 @@ to one interval, its `stage`, and reads the steps of that interval's two nodes.
 
 from __future__ import annotations
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, TypeVar
+from typing import TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
-from gusto_planner.arrays import Array, Indices, norms
+from gusto_planner.arrays import Array, Indices, dots, norms
+from gusto_planner.optimize.contacts import Contacts
 
-if TYPE_CHECKING:
-    from gusto_planner.optimize.contacts import Contacts
+LIMIT_TOLERANCE = 5e-5
+"""The share by which an iterate may pass a limit. Control limits are planned this much lower."""
 
 Mask = NDArray[np.bool_]
 _RowsT = TypeVar("_RowsT", bound="Rows")
@@ -27,10 +28,35 @@ def pairs(nodes: Array) -> Array:
     return np.concatenate([nodes[:-1], nodes[1:]], axis=1)
 
 
+def node_sums(stages: Array) -> Array:
+    """One row a node, from one row an interval for its two nodes: the transpose of `pairs`."""
+    size = stages.shape[1] // 2
+    sums = np.zeros((len(stages) + 1, size))
+    sums[:-1] = stages[:, :size]
+    sums[1:] += stages[:, size:]
+    return sums
+
+
+def node_panels(stages: Array) -> Array:
+    """Each node's rows of the sum of the intervals' overlapping matrices, from its own column on.
+
+    A panel is three nodes wide, and the last third is zero.
+    """
+    size = stages.shape[1] // 2
+    panels = np.zeros((len(stages) + 1, size, 3 * size))
+    panels[:-1, :, : 2 * size] = stages[:, :size]
+    panels[1:, :, :size] += stages[:, size:, size:]
+    return panels
+
+
 def by_stage(stage: Indices, values: Array, count: int) -> Array:
     """The sum of `values` over the rows of each of `count` stages."""
     total = np.zeros((count, *values.shape[1:]))
-    np.add.at(total, stage, values)
+    if len(stage) > 12:
+        np.add.at(total, stage, values)
+    else:
+        for k, value in zip(stage.tolist(), values, strict=True):
+            total[k] += value
     return total
 
 
@@ -44,19 +70,23 @@ class Rows:
     soft: Mask
 
     def __getitem__(self: _RowsT, chosen: Mask | Indices) -> _RowsT:
-        return type(self)(*(getattr(self, field.name)[chosen] for field in fields(self)))
+        columns = self.stage, self.value, self.gradient, self.soft
+        return type(self)(*(column[chosen] for column in columns))
 
     def __len__(self) -> int:
         return len(self.stage)
 
     def after(self, step_pairs: Array) -> Array:
         """The linear prediction of each value after a step."""
-        change = np.einsum("k...j,kj->k...", self.gradient, step_pairs[self.stage])
-        return np.asarray(self.value + change)
+        return np.asarray(self.value + dots(self.gradient, step_pairs[self.stage]))
 
 
 class Balls(Rows):
     """Vectors `value + gradient @ δ`, held inside the unit ball."""
+
+    def after(self, step_pairs: Array) -> Array:
+        """The linear prediction of each vector after a step."""
+        return np.asarray(self.value + dots(self.gradient, step_pairs[self.stage, None]))
 
     def tangents(self) -> Rows:
         """The half-spaces that touch each ball in the direction of its value."""
@@ -67,7 +97,8 @@ class Balls(Rows):
 
 def stack(*parts: Rows) -> Rows:
     """Several sets of rows as one."""
-    return Rows(*(np.concatenate([getattr(p, f.name) for p in parts]) for f in fields(Rows)))
+    columns = zip(*((p.stage, p.value, p.gradient, p.soft) for p in parts), strict=True)
+    return Rows(*map(np.concatenate, columns))
 
 
 @dataclass(eq=False)
@@ -107,12 +138,18 @@ class Local:
     rows: Rows
     balls: Balls
     contacts: Contacts | None
+    sliding: bool
     curves: Array
     curve_jacobian: Array
     row_tolerance: Array
     defect_tolerance: float
     travel: float
     """The length of the iterate in state space, `∫ |f| dt`."""
+
+    @property
+    def first_contact(self) -> int:
+        """The index of the first row of `contacts`."""
+        return len(self.rows) - len(self.contacts or ())
 
     @cached_property
     def ball_excess(self) -> Array:
@@ -158,7 +195,3 @@ class Local:
         """The size of a step in the cost's own metric, which weighs each part by what it costs."""
         both = pairs(step)
         return float(np.sqrt(max(np.vdot(both, (self.hessian @ both[:, :, None])), 0.0)))
-
-
-LIMIT_TOLERANCE = 5e-5
-"""The share by which an iterate may pass a limit. Control limits are planned this much lower."""

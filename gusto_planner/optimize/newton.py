@@ -15,7 +15,17 @@ from scipy.linalg import lapack
 from scipy.optimize import nnls
 
 from gusto_planner.arrays import Array
-from gusto_planner.optimize.local import Local, Mask, Multipliers, Rows, by_stage, pairs, stack
+from gusto_planner.optimize.local import (
+    Local,
+    Mask,
+    Multipliers,
+    Rows,
+    by_stage,
+    node_panels,
+    node_sums,
+    pairs,
+    stack,
+)
 
 _STIFFNESS = 1e7
 _ROUNDS = 12
@@ -31,7 +41,7 @@ class NewtonSystem:
         self._local, self._duals = local, duals
         ends, jacobian = local.equalities, local.jacobian
         self._stiffness = _STIFFNESS * share[defect_columns]
-        self._end_stiffness = _STIFFNESS * np.tile(share, 2)[np.abs(ends.gradient).argmax(axis=1)]
+        self._end_stiffness = _STIFFNESS * share[np.abs(ends.gradient).argmax(axis=1) % len(share)]
         self._springs = (jacobian * self._stiffness[:, None]).transpose(0, 2, 1) @ jacobian
         pull = duals.costate + self._stiffness * local.defect
         self._gradient = local.gradient + (pull[:, None] @ jacobian)[:, 0]
@@ -45,13 +55,13 @@ class NewtonSystem:
         balls = local.balls
         self._rows = stack(local.rows, balls.tangents())
         self._was_active = np.concatenate([duals.rows, duals.balls]) > 0
-        if len(active := np.flatnonzero(duals.balls)):
+        if len(active := duals.balls.nonzero()[0]):
             moves, outward = balls.gradient[active], self._rows.gradient[len(local.rows) + active]
             bend = moves.transpose(0, 2, 1) @ moves - outward[:, :, None] * outward[:, None]
             bend *= (duals.balls[active] / np.maximum(local.ball_excess[active] + 1, 0.5))[
                 :, None, None
             ]
-            np.add.at(self._springs, balls.stage[active], bend)
+            self._springs += by_stage(balls.stage[active], bend, len(jacobian))
 
     def factorise(self, hessian: Array, clamp: bool) -> tuple[Array, Array] | None:
         """The system's Cholesky factor and its gradient, or None at a saddle."""
@@ -72,10 +82,7 @@ class NewtonSystem:
         """The step and the new multipliers, or None if the linearised constraints conflict."""
         local, duals, (factor, gradient) = self._local, self._duals, factorised
         nodes, size = local.nodes.shape
-        descent = np.zeros((nodes, size))
-        descent[:-1] -= gradient[:, :size]
-        descent[1:] -= gradient[:, size:]
-        free = lapack.dtbtrs(factor, descent.ravel(), uplo="L")[0]
+        free = lapack.dtbtrs(factor, -node_sums(gradient).ravel(), uplo="L")[0]
 
         rows = self._rows
         working: Mask = self._was_active | (rows.value > 0)
@@ -107,12 +114,10 @@ class NewtonSystem:
 
 def _band(stages: Array) -> Array:
     """LAPACK's lower band storage of the sum of the stages' overlapping blocks."""
-    count, size = len(stages), stages.shape[1] // 2
-    panel = np.zeros((count + 1, size, 3 * size))
-    panel[:-1, :, : 2 * size] = stages[:, :size]
-    panel[1:, :, :size] += stages[:, size:, size:]
+    panel = node_panels(stages)
+    nodes, size, _ = panel.shape
     node, row, column = panel.strides
-    skewed = as_strided(panel, (count + 1, size, 2 * size), (node, row + column, column))
+    skewed = as_strided(panel, (nodes, size, 2 * size), (node, row + column, column))
     return skewed.copy().reshape(-1, 2 * size).T
 
 

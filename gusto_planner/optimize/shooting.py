@@ -57,7 +57,7 @@ def shoot(
     def priced(local: Local) -> float:
         return local.cost + region.penalty * local.violation + region.virtual_price * local.drift
 
-    local, best, setbacks = problem.sliding(seed.local), seed, 0
+    local, best, setbacks = problem.turned(seed.local, sliding=True), seed, 0
     duals = seed.multipliers or Multipliers.none(local)
     for _ in range(_MOST_STEPS):
         check()

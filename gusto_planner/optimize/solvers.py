@@ -6,24 +6,30 @@ from collections.abc import Callable
 
 import clarabel
 import numpy as np
-import qoco
+from qoco import qoco_ext
 from scipy import sparse
 
 from gusto_planner.optimize.convex import Answer, ConicProgram, Subproblem
 
 _MOST_ITERATIONS = 60
+_QOCO_SOLVED = 1
 
 
 def solve_with_qoco(subproblem: Subproblem) -> Answer | None:
     """QOCO, the quickest here. Clarabel, which is sturdier, takes over when it gives up."""
-    program, solver = ConicProgram(subproblem), qoco.QOCO()
-    solver.setup(
-        len(program.q), len(program.h), len(program.b), program.P, program.q, program.A, program.b,
-        program.G, program.h, program.linear, len(program.cones), program.cones,
-        max_iters=_MOST_ITERATIONS,
+    program, settings = ConicProgram(subproblem), qoco_ext.QOCOSettings()
+    qoco_ext.set_default_settings(settings)
+    settings.max_iters = _MOST_ITERATIONS
+    # QOCO's own wrapper spends longer copying SciPy matrices than the solver spends solving.
+    cost, equal, cone = (qoco_ext.CSC(matrix) for matrix in (program.P, program.A, program.G))
+    sizes = np.array(program.cones, np.int32)
+    solver = qoco_ext.QOCOSolver(
+        len(program.q), len(program.h), len(program.b), cost, program.q, equal, program.b,
+        cone, program.h, program.linear, len(sizes), sizes, settings,
     )  # fmt: skip
-    found = solver.solve()
-    if found.status != "QOCO_SOLVED":
+    solver.solve()
+    found = solver.solution
+    if found.status != _QOCO_SOLVED:
         return _clarabel(program)
     return program.answer(*(np.array(part) for part in (found.x, found.y, found.z)))
 
@@ -38,8 +44,12 @@ def _clarabel(program: ConicProgram) -> Answer | None:
     settings.verbose, settings.max_iter = False, _MOST_ITERATIONS
     cones = [clarabel.ZeroConeT(len(program.b)), clarabel.NonnegativeConeT(program.linear)]
     cones += [clarabel.SecondOrderConeT(size) for size in program.cones]
-    matrix, offset = sparse.vstack([program.A, program.G], "csc"), np.append(program.b, program.h)
-    found = clarabel.DefaultSolver(program.P, program.q, matrix, offset, cones, settings).solve()
+    cost, *constraints = (
+        sparse.csc_matrix((matrix.data, matrix.indices, matrix.indptr), matrix.shape)
+        for matrix in (program.P, program.A, program.G)
+    )
+    matrix, offset = sparse.vstack(constraints, "csc"), np.append(program.b, program.h)
+    found = clarabel.DefaultSolver(cost, program.q, matrix, offset, cones, settings).solve()
     if found.status not in (clarabel.SolverStatus.Solved, clarabel.SolverStatus.AlmostSolved):
         return None
     return program.answer(np.array(found.x), *np.split(np.array(found.z), [len(program.b)]))

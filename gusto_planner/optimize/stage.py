@@ -32,13 +32,14 @@ class Stage:
     - `convex(w, timing)`: the cost's Hessian, with the durations held.
     - `second(w, timing, costate, loads)`: the Hessian of `cost + costate · defect + loads · curves`.
       Its state rows, and those of `first`, are the costate equation. None if `convex` is the same.
-    - `rules(x, u)` and `rule_curvature(x, u, multipliers)`: the smooth constraints, or None.
+    - `rules`: the two functions that `SmoothRules` needs, or None.
     """
 
     def __init__(self, system: System, block: Block, durations: int, scheme: str) -> None:
         self.states, self.controls = len(block.states), len(block.controls)
         self.time_column = self.states + self.controls
         self.size = self.time_column + durations
+        self.defect_columns = np.r_[: self.states, self.time_column : self.size]
         own = ca.SX.sym("own", self.time_column)
         x, u = ca.SX.zeros(system.model.state_size), ca.SX.zeros(system.model.control_size)
         x[block.states.tolist()], u[block.controls.tolist()] = (
@@ -79,13 +80,13 @@ class Stage:
         mine = ca.vertcat(full_x[block.states.tolist()], full_u[block.controls.tolist()])
         pairs = zip(system.breaches(full_x, full_u), system.breaches(x, u), strict=True)
         rows = ca.vertcat(*(row for (_, full), (_, row) in pairs if ca.depends_on(full, mine)))
-        self.rule_count = rows.numel()
-        self.rules = self.rule_curvature = None
-        if self.rule_count:
-            weights = ca.SX.sym("weights", self.rule_count)
-            curvature = ca.hessian(ca.dot(weights, rows), own)[0]
-            self.rules = Batch([own], [rows, ca.jacobian(rows, own)], matrices=[1])
-            self.rule_curvature = Batch([own, weights], [curvature], matrices=[0])
+        self.rules: tuple[Batch, Batch] | None = None
+        if rows.numel():
+            weights = ca.SX.sym("weights", rows.numel())
+            self.rules = (
+                Batch([own], [rows, ca.jacobian(rows, own)], matrices=[1]),
+                Batch([own, weights], [ca.hessian(ca.dot(weights, rows), own)[0]], matrices=[0]),
+            )
 
     def _compile_interval(self, system: System, durations: int, scheme: str) -> None:
         n, own = self.states, self.time_column

@@ -102,12 +102,9 @@ def _row_scales(transcription: Transcription, local: Local) -> tuple[Array, Arra
     near, forgiven = np.full(count, _NEARLY_ACTIVE), np.full(count, _FORGIVEN)
     sparse = np.ones(count, bool)
     if (contacts := local.contacts) and (obstacles := transcription.obstacles):
-        first = count - len(contacts.place)
-        size = max(obstacles.size / obstacles.length, 0.02)
+        first, size = local.first_contact, obstacles.size / obstacles.length
         near[first:], forgiven[first:] = 0.5 * size, 0.3 * size
-        sparse[first : first + contacts.first_touch] = (
-            np.rint(contacts.place[: contacts.first_touch] * SAMPLES) % 2 == 0
-        )
+        sparse[first:] = contacts.touch | (contacts.place * SAMPLES % 2 == 0)
     return near, forgiven, sparse
 
 

@@ -9,13 +9,13 @@ import numpy as np
 from gusto_planner.arrays import Array
 from gusto_planner.optimize.blocks import Block
 from gusto_planner.optimize.bounds import Bounds
-from gusto_planner.optimize.contacts import SAMPLES, Obstacles, sample_weights
+from gusto_planner.optimize.obstacles import Obstacles
+from gusto_planner.optimize.smooth_rules import MARGIN, SmoothRules
 from gusto_planner.optimize.grid import Sketch
 from gusto_planner.optimize.local import (
     LIMIT_TOLERANCE,
     Local,
     Multipliers,
-    Rows,
     by_stage,
     pairs,
     stack,
@@ -25,8 +25,6 @@ from gusto_planner.optimize.scales import find_scales
 from gusto_planner.optimize.stage import compiled_stage
 from gusto_planner.optimize.symbolic import System
 from gusto_planner.problem import Problem
-
-_RULE_MARGIN = 5e-4
 
 
 class Transcription:
@@ -44,11 +42,14 @@ class Transcription:
         self.first_nodes = np.hstack([
             guess.state[:, block.states],
             guess.control[:, block.controls],
-            np.tile(durations, (self.count + 1, 1)),
+            durations[None].repeat(self.count + 1, axis=0),
         ])  # fmt: skip
         scale, stage = self.scales.node, self.stage
-        self.defect_columns = np.r_[: stage.states, stage.time_column : stage.size]
-        self._defect_scale, self._pair_scale = scale[self.defect_columns], np.tile(scale, 2)
+        self.defect_columns = stage.defect_columns
+        self._defect_scale, self._pair_scale = (
+            scale[self.defect_columns],
+            np.concatenate([scale, scale]),
+        )
         self._hessian_scale = np.outer(self._pair_scale, self._pair_scale) / self.scales.cost
         self._timing, self._plain_cost = grid.timing(), system.plain_cost
         self._bounds = Bounds(problem, block, stage, guess, scale)
@@ -59,20 +60,21 @@ class Transcription:
             if problem.world.dimension is not None:
                 self.obstacles = Obstacles(problem.world, stage, self.count, margins, length)
         self._defect_tolerance = min(problem.model.tolerance[0] / max(length, 1.0), 5e-4) / 5
-        if stage.rule_count:
-            places = np.arange(self.count * SAMPLES + 1) / SAMPLES
-            self._rule_stage, weights = sample_weights(places, self.count)
-            self._rule_weights = weights[:, :1]
+        self._contact_tolerance = 0.75 * base_margin(problem.model) / max(length, 0.1)
+        self._rules = stage.rules and SmoothRules(*stage.rules, stage.time_column, self.count)
 
     def moved(self, local: Local, step: Array, sliding: bool = False) -> Local:
         """The iterate one scaled `step` on from `local`."""
         return self.linearise(local.nodes + step * self.scales.node, sliding)
 
-    def sliding(self, local: Local) -> Local:
-        return self.linearise(local.nodes, True) if local.contacts else local
+    def turned(self, local: Local, sliding: bool) -> Local:
+        """The same iterate, with contacts that slide or do not."""
+        if local.contacts is None or local.sliding == sliding:
+            return local
+        return self.linearise(local.nodes, sliding)
 
     def linearise(self, nodes: Array, sliding: bool = False) -> Local:
-        """Equations 3 and 4 of the paper, about `nodes`. For `sliding`, see `Obstacles.find`."""
+        """Equations 3 and 4 of the paper, about `nodes`. For `sliding`, see `ContactFinder`."""
         both, cost_scale = pairs(nodes), self.scales.cost
         costs, gradient, defect, jacobian, curves, slopes = self.stage.first(both, self._timing)
         cost, own, states = float(costs.sum()), self.stage.time_column, self.stage.states
@@ -85,15 +87,13 @@ class Transcription:
         shaped = curves.reshape(self.count, 4, -1), slopes.reshape(self.count, 4, -1, both.shape[1])
         rows, contacts = [self._bounds.rows.evaluate(curves, slopes)], None
         tolerances = [min(LIMIT_TOLERANCE, self._defect_tolerance)]
-        if self.stage.rule_count:
-            rows.append(self._rule_rows(*shaped))
-            tolerances.append(_RULE_MARGIN)
+        if self._rules:
+            rows.append(self._rules.rows(*shaped))
+            tolerances.append(MARGIN)
         if self.obstacles is not None:
             contacts = self.obstacles.find(shaped[0], sliding)
             rows.append(self.obstacles.rows(contacts, shaped[1]))
-            tolerances.append(
-                0.75 * base_margin(self.problem.model) / max(self.obstacles.length, 0.1)
-            )
+            tolerances.append(self._contact_tolerance)
         return Local(
             nodes=nodes,
             cost=cost / cost_scale,
@@ -105,6 +105,7 @@ class Transcription:
             rows=stack(*rows) if len(rows) > 1 else rows[0],
             balls=self._bounds.balls.evaluate(curves, slopes),
             contacts=contacts,
+            sliding=sliding,
             curves=shaped[0],
             curve_jacobian=shaped[1],
             row_tolerance=np.repeat(tolerances, [len(part) for part in rows]),
@@ -129,64 +130,38 @@ class Transcription:
             self._constant_hessian = hessian
         return np.asarray(hessian)
 
-    def _rule_samples(self, curves: Array, slopes: Array) -> tuple[Array, Array]:
-        own, stage, weights = self.stage.time_column, self._rule_stage, self._rule_weights
-        moves = weights @ slopes[:, :, :own].reshape(self.count, 4, -1)[stage]
-        return (weights @ curves[stage, :, :own])[:, 0], moves.reshape(len(stage), own, -1)
-
-    def _rule_rows(self, curves: Array, slopes: Array) -> Rows:
-        assert self.stage.rules is not None
-        samples, moves = self._rule_samples(curves, slopes)
-        value, gradient = self.stage.rules(samples)
-        value[1:-1] += _RULE_MARGIN
-        stage = np.repeat(self._rule_stage, self.stage.rule_count)
-        gradient = (gradient @ moves).reshape(len(stage), -1)
-        return Rows(stage, value.ravel(), gradient, np.ones(len(stage), bool))
-
     def carry(self, old: Local, multipliers: Multipliers, new: Local) -> Multipliers:
         """The multipliers of `old`, laid on the rows of `new`."""
         if self.obstacles is None or old.contacts is None or new.contacts is None:
             return multipliers
-        kept, contact = np.split(multipliers.rows, [len(old.rows) - len(old.contacts.place)])
-        carried = self.obstacles.carry(old.contacts, contact, new.contacts)
-        return replace(multipliers, rows=np.concatenate([kept, carried]))
+        rows, first = multipliers.rows, old.first_contact
+        carried = self.obstacles.carry(old.contacts, rows[first:], new.contacts)
+        return replace(multipliers, rows=np.concatenate([rows[:first], carried]))
 
     def reach(self, local: Local, multipliers: Multipliers, step: Array) -> float:
         """How far a step goes, as a multiple of the distance over which `local` is a fair model."""
         reach = float(np.abs(step[:, self.defect_columns]).max())
         if self.obstacles is None or local.contacts is None:
             return reach
-        active = np.flatnonzero(multipliers.rows[len(local.rows) - len(local.contacts.place) :])
-        return max(reach, self.obstacles.swing(local.contacts, active, local.curve_jacobian, step))
+        pressure = multipliers.rows[local.first_contact :]
+        return max(
+            reach, self.obstacles.swing(local.contacts, pressure, local.curve_jacobian, step)
+        )
 
     def exact_hessian(self, local: Local, multipliers: Multipliers) -> Array:
         """Each stage's Hessian of the Lagrangian, but for the roundness of the balls."""
-        hessian, loads = np.zeros_like(local.hessian), np.zeros_like(local.curves)
-        bounds, ruled = self._bounds, len(self._bounds.rows.stage)
-        touching = len(local.rows) - (len(local.contacts.place) if local.contacts else 0)
-        if self.obstacles and local.contacts and multipliers.rows[touching:].any():
-            hessian, loads = self.obstacles.curvature(
-                local.contacts, multipliers.rows[touching:], local.curve_jacobian
-            )
-        if self.stage.rules and self.stage.rule_curvature:
-            weights = multipliers.rows[ruled:touching].reshape(-1, self.stage.rule_count)
-            active = np.flatnonzero(weights.any(axis=1))
-            samples, moves = (
-                a[active] for a in self._rule_samples(local.curves, local.curve_jacobian)
-            )
-            stage, bend = (
-                self._rule_stage[active],
-                self.stage.rule_curvature(samples, weights[active])[0],
-            )
-            hessian += by_stage(stage, moves.transpose(0, 2, 1) @ bend @ moves, self.count)
-            pulls = (
-                self._rule_weights[active].transpose(0, 2, 1)
-                @ weights[active, None]
-                @ self.stage.rules(samples)[1]
-            )
-            loads[:, :, : self.stage.time_column] += by_stage(stage, pulls, self.count)
-        if self.stage.second is None:
-            return np.asarray(hessian + local.hessian)
+        second, bounds, jacobian = self.stage.second, self._bounds, local.curve_jacobian
+        hessian = local.hessian if second is None else np.zeros_like(local.hessian)
+        loads, ruled = np.zeros(local.curves.shape), len(bounds.rows.stage)
+        pressure = multipliers.rows[local.first_contact :]
+        if self.obstacles and local.contacts and pressure.any():
+            hessian = hessian + self.obstacles.curvature(local.contacts, pressure, jacobian)
+            if second is not None:
+                self.obstacles.add_loads(local.contacts, pressure, loads)
+        if self._rules and (weights := multipliers.rows[ruled : local.first_contact]).any():
+            hessian = hessian + self._rules.curvature(local.curves, jacobian, weights, loads)
+        if second is None:
+            return hessian
 
         loads = loads.reshape(self.count, -1)
         outward = local.balls.value / np.maximum(local.ball_excess + 1, 1e-12)[:, None]
@@ -194,17 +169,12 @@ class Transcription:
             (bounds.rows, multipliers.rows[:ruled, None]),
             (bounds.balls, multipliers.balls[:, None] * outward),
         ):
-            if len(active := np.flatnonzero(pull.any(axis=1))):
+            if len(active := pull.any(axis=1).nonzero()[0]):
                 pulls = (pull[active, None] @ table.maps[active])[:, 0]
                 loads += by_stage(table.stage[active], pulls, self.count)
-        costate = multipliers.costate / self._defect_scale
-        arguments = (
-            pairs(local.nodes),
-            self._timing,
-            costate * self.scales.cost,
-            loads * self.scales.cost,
-        )
-        return np.asarray(hessian + self.stage.second(*arguments)[0] * self._hessian_scale)
+        costate = multipliers.costate * (self.scales.cost / self._defect_scale)
+        bent = second(pairs(local.nodes), self._timing, costate, loads * self.scales.cost)[0]
+        return np.asarray(hessian + bent * self._hessian_scale)
 
     def costate(self, multipliers: Multipliers) -> Array:
         """The costate `p` at each node, in SI units, for `H = p · f - running cost`."""
