@@ -138,7 +138,7 @@ def _ends(scene: Scene, random: np.random.Generator) -> tuple[Motion, Motion]:
 
 
 def _surprise(rig: Rig, goal: Motion, random: np.random.Generator) -> Sphere | Box | None:
-    """An obstacle on the path, beyond the robot's braking distance, that leaves a way to the goal."""
+    """An obstacle on the path, beyond the braking distance, that leaves a way to the goal."""
     scene, flight, robot = rig.scene, rig.flights[-1], Motion.of(rig.robot.state)
     able, speed = figures(scene.model), length(robot.velocity)
     weakest = able.acceleration / (1 + MASS_ERROR) - 9.81 * TILT * (len(robot.position) == 2)
@@ -184,8 +184,10 @@ def summary(logs: list[Log], wall_seconds: float) -> tuple[bool, str]:
             f" and {np.degrees(max((log.angle for log in arrived), default=np.nan)):.2f}° off;"
             f" least room {min(log.least_room for log in mine):.3f} m;"
             f" {sum(log.obstacles for log in mine)} new obstacles,"
-            f" {sum(log.replans for log in mine)} replans, {sum(log.pushes for log in mine)} pushes;"
-            f" a plan took {1e3 * np.median(plans):.0f} ms at the median, {1e3 * max(plans):.0f} at most"
+            f" {sum(log.replans for log in mine)} replans,"
+            f" {sum(log.pushes for log in mine)} pushes;"
+            f" a plan took {1e3 * np.median(plans):.0f} ms at the median,"
+            f" {1e3 * max(plans):.0f} at most"
         )
     collisions = sum(log.least_room <= 0 for log in logs)
     share, flown = np.mean([log.arrived for log in logs]), sum(log.seconds for log in logs)

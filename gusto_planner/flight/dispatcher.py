@@ -17,6 +17,7 @@ from gusto_planner.models import FreeFlyer
 from gusto_planner.result import Result, Status
 
 _LEAD = 0.25  # seconds from the order to the join, at least
+_USUAL_LEAD = 1.0  # and at most, so that one slow plan does not hold up later ones
 _MOST_RECHECKS = 3  # against ever newer maps; after that the guard takes over
 _AS_GOOD_AS_REST = 1e-3  # braking distance in metres, or angle in radians
 _ROUNDING = 1.002  # by which a verified plan may pass a speed limit
@@ -73,7 +74,7 @@ class Dispatcher:
     def circumstances(self, now: float) -> object:
         """All that could make a plan succeed which has failed."""
         situation = self._situation
-        last = situation.timeline and situation.timeline.last
+        last = situation.timeline.last if situation.timeline else None
         at_rest = last is None or now >= last.end
         return (
             situation.world_version,
@@ -94,10 +95,10 @@ class Dispatcher:
             self.drop(self._task.mission)
         if mission is None or situation.brake_asked is not None:
             return
-        join, timeline = now + self._lead, situation.timeline
+        join, timeline = now + max(self._lead, mission.lead), situation.timeline
         model = derated(situation.model, situation.authority)
         start = timeline.motion(join) if timeline else _drifting(model, situation.robot(now))
-        start = start if timeline else start.coasted(self._lead)
+        start = start if timeline else start.coasted(join - now)
         speeds = (
             length(start.velocity) / model.max_speed,
             length(start.spin) / model.max_angular_speed,
@@ -166,8 +167,11 @@ class Dispatcher:
             return None
         if self._can_wait(task):
             return replace(plan, start=max(now, task.basis.end if task.basis else now))
-        self._lead = max(_LEAD, 1.5 * (now - task.ordered), 0.7 * self._lead)
+        needed = 1.5 * (now - task.ordered)
+        self._lead = min(max(_LEAD, needed, 0.7 * self._lead), _USUAL_LEAD)
         if now > plan.start:
+            # The late plan is a good guess, so the next should be quick. If not, it gets the time.
+            mission.lead = 0.0 if mission.draft is None else needed
             mission.draft, mission.tried = plan.trajectory, None
             return None
         return plan

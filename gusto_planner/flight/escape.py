@@ -80,7 +80,8 @@ class _Search:
 
     def _options(self, patient: bool) -> Iterator[tuple[float, Flight | None]]:
         timeline, join, start = self._timeline, self._join, self._start
-        braking = timeline.last.braking or timeline.last.end <= join
+        last = timeline.last
+        braking = (last.braking and last.start <= join) or last.end <= join
         if braking:
             yield self._following(None)
         elif patient:
@@ -91,7 +92,7 @@ class _Search:
         rate = hard * figures(self._limits).acceleration
         stopping = length(start.velocity) / rate
         # On a bend, the line of a brake may only be clear from further along the path.
-        for delay in np.linspace(0, min(timeline.last.end - join, 2 * stopping), 7)[1:]:
+        for delay in np.linspace(0, min(last.end - join, 2 * stopping), 7)[1:]:
             if delay > 0:
                 yield self._brake(delay, self._share)
         longest = max(stopping, self._outlook.horizon / 2 if self._outlook.world.moving else 0.0)

@@ -13,7 +13,9 @@ from gusto_planner.flight.worker import Done, Worker
 
 _LEAD = 0.06  # seconds from a check's start to that of its brake, at least
 _LONGEST_WAIT = 0.3  # for a checked brake, after which a straight one begins
-_PERIOD = 0.5  # between checks among moving obstacles, or after a check that failed
+_PERIOD = (
+    0.5  # between checks among moving obstacles, or after one that failed or found no safe way
+)
 
 
 @dataclass(frozen=True)
@@ -65,6 +67,8 @@ class Guard:
             self._again = now + _PERIOD
             if not check.timeline.last.braking and now < check.timeline.last.end:
                 situation.brake(now, check.timeline.motion(now))
+            if situation.mission is not None:
+                situation.mission.not_before = now + 2 * _PERIOD
             situation.brake_asked = None
             self._warn(now, Code.PLANNER_ERROR, f"the path could not be checked: {done.error}")
             return
@@ -80,6 +84,7 @@ class Guard:
         if finding.safe:
             situation.danger = ""
         else:
+            self._again = min(self._again, now + _PERIOD)
             self._warn(now, Code.COLLISION_RISK, "no way to stop keeps the clearance")
 
     def _report(self, now: float, finding: Finding) -> None:

@@ -41,7 +41,7 @@ class Manoeuvres:
         """When the acceleration changes, [manoeuvre, 4], and by how much, [manoeuvre, 4, axis]."""
         rate, velocity = self.share * figures(self.model).acceleration, self.start.velocity
         along = self.directions @ velocity
-        spare = max(self.top_speed**2 - velocity @ velocity, 0.0)
+        spare = max(self.top_speed**2 - length(velocity) ** 2, 0.0)
         thrust = np.minimum((np.sqrt(along**2 + spare) - along) / rate, self.seconds)
         reached = velocity + rate * thrust[:, None] * self.directions
         speed = norms(reached)

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from gusto_planner.arrays import Array, norms
-from gusto_planner.flight.goals import Goal, Targets
+from gusto_planner.flight.goals import Goal, Targets, tolerances
 from gusto_planner.flight.timeline import Flight
 from gusto_planner.targets import misses
 from gusto_planner.trajectory import Trajectory
@@ -35,6 +35,9 @@ class Mission:
     draft: Trajectory | None = None
     """A plan that came too late, or for an older map: the best guess for the next."""
 
+    lead: float = 0.0
+    """How far ahead its next plan must start, if its plans keep coming too late."""
+
     failure: str = ""
     tried: object = None
     """The circumstances of the latest failure, in which it is no use to try again."""
@@ -48,6 +51,16 @@ class Mission:
     def position(self) -> Array | None:
         """Where the goal is, unless it is malformed."""
         return self.targets[-1]["position"].center if self.targets else None
+
+    def is_like(self, other: Mission) -> bool:
+        """Whether both are the same goal, without waypoints."""
+        mine, theirs = self.targets[-1], other.targets[-1]
+        return (
+            len(self.targets) == len(other.targets) == 1
+            and tolerances(self.goal) == tolerances(other.goal)
+            and mine.keys() == theirs.keys()
+            and all(np.array_equal(mine[name].center, theirs[name].center) for name in mine)
+        )
 
     def targets_after(self, time: float) -> list[Targets]:
         """The waypoints that are still ahead at a time, and the goal."""
@@ -67,7 +80,7 @@ class Mission:
             gaps = sum(misses(name, at, states[:, layout[name]]) for name, at in waypoint.items())
             since += int(np.argmax(gaps <= np.min(gaps) + _AT_WAYPOINT))
             self.passes.append(flight.start + trajectory.time[since])
-        self.replans += self.plan is not None
+        self.replans, self.lead = self.replans + (self.plan is not None), 0.0
         self.plan, self.began, self.left = flight, min(self.began, flight.start), math.inf
         self.needs_plan, self.draft, self.failure, self.mishaps = False, None, "", 0
 

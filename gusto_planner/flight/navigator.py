@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 
 from gusto_planner.arrays import ProblemError
 from gusto_planner.flight.body import length
@@ -50,6 +51,8 @@ class Navigator:
             return mission.id
         if odometry_fault:
             self._refuse(now, mission, Failure(Code.NO_ODOMETRY, odometry_fault))
+            return mission.id
+        if not goal.plan_only and self._take_over(now, mission):
             return mission.id
         if older := self._preview if goal.plan_only else self._candidate:
             self._end(now, older, Code.PREEMPTED, f"replaced by goal {mission.id}")
@@ -117,6 +120,25 @@ class Navigator:
         self._last_id += 1
         self._situation.counts["goals"] += 1
         return Mission(self._last_id, goal, [])
+
+    def _take_over(self, now: float, mission: Mission) -> bool:
+        """Let a goal that is sent again inherit the work, or repeating it would stall the robot."""
+        situation = self._situation
+        twin = self._candidate or situation.mission
+        if twin is None or not twin.id or twin.failure or not twin.is_like(mission):
+            return False
+        situation.say(now, Code.PREEMPTED, f"repeated as goal {mission.id}", twin, final=True)
+        twin.id = mission.id
+        situation.say(now, Code.ACCEPTED, "the same as the last goal", twin)
+        if (plan := twin.plan) is not None and not twin.needs_plan:
+            start = max(now, plan.start)
+            rest = plan.trajectory.after(min(start - plan.start, plan.trajectory.duration))
+            flight = replace(plan, start=start, trajectory=rest, goal_id=twin.id)
+            situation.publish(flight)
+            situation.say(
+                now, Code.FLYING, f"flying for {rest.duration:.1f} s", twin, flight=flight
+            )
+        return True
 
     def _missions(self) -> list[Mission]:
         return [m for m in (self._situation.mission, self._candidate, self._preview) if m]

@@ -31,6 +31,6 @@ class Reserve:
         self._steady, load = steady, length(steady) / figures(model).acceleration
         if load < _CALM:
             self.cap = 1.0
-        elif load > _STRAINED:
+        elif load > max(_STRAINED, 0.97 - self.cap):
             left = math.floor(10 * (1 / _MASS_ERROR - load - 0.03)) / 10
             self.cap = max(min(self.cap, left), _LEAST_AUTHORITY)

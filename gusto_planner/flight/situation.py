@@ -97,6 +97,10 @@ class Situation:
         if self.mission is not None:
             self.mission.leave(flight.start)
 
+    def publish(self, flight: Flight) -> None:
+        """Publish what is being flown once more."""
+        self._unpublished = [*(f for f in self._unpublished if f.start < flight.start), flight][-2:]
+
     def brake(self, now: float, start: Motion) -> None:
         """Brake in a line from `start`, now. The guard checks the line while it is flown."""
         limits = self.limits(now)
@@ -117,10 +121,10 @@ class Situation:
         self.mission = Mission(0, goal, targets(self.model, goal))
         return self.mission
 
-    def let_go(self, now: float) -> None:
+    def let_go(self, now: float, last_tick: float) -> None:
         """Fly nothing. Whoever follows the published trajectories gets a stop in place of them."""
         if self.timeline is not None and now < self.timeline.last.end:
-            self.brake(now, self.timeline.motion(now))
+            self.brake(now, self.timeline.motion(max(now, last_tick)))
         self.timeline, self.brake_asked, self.danger = None, None, ""
 
     def say(

@@ -173,7 +173,7 @@ class Supervisor:
         if situation.timeline is not None and not ended:
             situation.say(now, code, message)
         self._guard.reset()
-        situation.let_go(now)
+        situation.let_go(now, self._ticked)
 
     def _phase(self, now: float) -> Phase:
         timeline, mission = self._situation.timeline, self._situation.mission

@@ -154,6 +154,7 @@ def test_a_replan_that_times_out_is_reported_and_the_robot_stops(bench):
     bench.add(Sphere([2.8, 0], 0.3))
     bench.assert_holds()
     assert bench.codes().count(Code.TIMEOUT) == 1
+    assert bench.planner.jobs_run <= 1 + 4 + 1, "at most three retries, and one at rest"
     assert bench.least_room() > 0.05
     bench.supervisor.configure(Settings())
     bench.assert_arrives(goal, 4)

@@ -14,6 +14,7 @@ from gusto_planner.flight.settings import Settings
 from gusto_planner.flight.supervisor import Supervisor
 from gusto_planner.flight.worker import SimulatedWorker
 from gusto_planner.models import Dubins
+from gusto_planner.models.rules import FaceForward
 from gusto_planner.problem import Scene
 from gusto_planner.result import Result, Status
 from gusto_planner.world import Box, Sphere
@@ -98,6 +99,31 @@ def test_a_new_goal_joins_the_running_flight(either):
     either.assert_arrives(second, 2, 1)
     assert either.outcome(first).code is Code.PREEMPTED
     assert max(either.steps()) < 1e-3
+
+
+def test_a_goal_that_is_sent_over_and_over_is_planned_once(make_bench, make_scene):
+    bench = make_bench(scene=make_scene(final_time=5.0), latency=0.3)
+    for _ in range(40):
+        goal = bench.send([0.6, 0])
+        bench.run(0.1)
+    assert bench.finish(goal, 1.5).code is Code.ARRIVED
+    assert bench.planner.jobs_run == 1
+    assert [e.goal_id for e in bench.events if e.final] == list(range(1, 41))
+    assert bench.flights[-1].goal_id == goal
+    assert max(bench.steps()) < 1e-9
+
+
+def test_the_scenes_rules_and_a_long_body_hold_through_a_push(make_bench, make_scene):
+    body = [((-0.25, 0), 0.12), ((0.25, 0), 0.12)]
+    model = replace(make_scene().model, body=body, max_axis_force=(2.0, 1.0))
+    bench = make_bench(scene=make_scene(model=model, constraints=[FaceForward()]))
+    goal = bench.under_way(2.0, past=0.4)
+    bench.shove(velocity=[0, 0.15])
+    bench.assert_arrives(goal, 2.0)
+    assert np.abs(bench.wrenches[20:])[:, 1].max() <= 1.0
+    plan = bench.flights[-1].trajectory.state
+    quickest = plan[np.linalg.norm(plan[:, 2:4], axis=1).argmax()]
+    assert abs(np.arctan2(quickest[3], quickest[2]) - quickest[4]) < 0.42
 
 
 def test_a_plan_only_goal_changes_nothing(bench):
@@ -188,8 +214,8 @@ def test_memory_is_flat_over_a_thousand_goals(make_bench, monkeypatch):
     monkeypatch.setattr(planning, "plan", solved)
 
     def used(goals):
-        for _ in range(goals):
-            goal = bench.send([0.0, 0])
+        for i in range(goals):
+            goal = bench.send([1e-9 * i, 0])
             assert bench.run(0.1, lambda: Code.FLYING in bench.codes(goal))  # noqa: B023
             for log in (bench.events, bench.flights, bench.wrenches, bench.times, bench.states):
                 log.clear()

@@ -48,6 +48,18 @@ def test_a_plan_that_misses_its_start_is_made_again(bench):
     assert max(bench.steps()) < 1e-3
 
 
+def test_one_slow_plan_does_not_delay_the_next_goal(bench):
+    bench.under_way(5.5, past=0.2)
+    bench.planner.latency = 2.0
+    goal = bench.send([5.5, 0.5])
+    assert bench.run(7, lambda: Code.FLYING in bench.codes(goal))
+    bench.planner.latency = 0.1
+    bench.send([5.5, -0.5])
+    bench.run(0.2)
+    assert bench.flights[-1].start < bench.now + 1.0
+    assert bench.flights[-1].goal_id == goal + 1
+
+
 def test_a_blocked_goal_waits_and_is_tried_again_when_the_map_changes(either):
     goal = either.under_way()
     either.add(Box(either.point(2.5), [0.1, 5, 5][: len(either.true.position)]))
@@ -107,14 +119,17 @@ def test_a_wall_too_near_to_miss_is_met_as_softly_as_can_be(bench):
 
 def test_a_stop_on_a_bend_does_not_run_into_the_wall(make_bench, make_scene):
     angles = np.linspace(-0.3, 1.9, 45)
-    rail = [Sphere([1.92 * np.sin(a), 1.5 - 1.92 * np.cos(a)], 0.1) for a in angles]
-    bench = make_bench(scene=make_scene(obstacles=rail, width=3.0))
+    rail = [Sphere([1.88 * np.sin(a), 1.5 - 1.88 * np.cos(a)], 0.1) for a in angles]
+    bench = make_bench(scene=make_scene(obstacles=rail, width=3.0, time_weight=10.0))
     marks = [Pose([1.5 * np.sin(a), 1.5 - 1.5 * np.cos(a)]) for a in (0.4, 0.8, 1.2)]
     bench.send([1.5, 1.5], waypoints=marks)
-    assert bench.run(20, lambda: bench.true.position[0] > 1.0)
-    true = bench.true
-    straight = true.position + true.velocity * np.linalg.norm(true.velocity) / (2 * 0.7 * 0.25)
-    assert bench.world.distance(straight)[0] < 0.25
+
+    def a_straight_brake_breaks_the_clearance():
+        true = bench.true
+        end = true.position + true.velocity * np.linalg.norm(true.velocity) / (2 * 0.7 * 0.25)
+        return bench.world.distance(end)[0] < 0.235
+
+    assert bench.run(10, a_straight_brake_breaks_the_clearance)
     bench.supervisor.stop(bench.now)
     bench.assert_holds()
     assert bench.least_room() > 0.048
