@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from gusto_planner.arrays import Array, norms
-from gusto_planner.models import FreeFlyer
+from gusto_planner.models import MODELS, Airplane, Dubins, FreeFlyer
 from gusto_planner.optimize.clearance import spheres
 from gusto_planner.optimize.guess.legs import free_points, start_part
 from gusto_planner.optimize.guess.sequence import route_radii
@@ -114,6 +114,8 @@ def _cannot_brake(problem: Problem, needed: float) -> Result | None:
     model = problem.model
     if not isinstance(model, FreeFlyer) or model.body or problem.approach is not None:
         return None
+    if type(model) not in MODELS.values():
+        return None
     velocity, acceleration = start_part(problem, "velocity"), model.max_force / model.mass
     horizon = min((norms(velocity) + problem.world.top_speed) / acceleration, problem.final_time[0])
     if "velocity" in (goal := stops(problem)[-1]):
@@ -139,9 +141,11 @@ def _cannot_brake(problem: Problem, needed: float) -> Result | None:
 def time_bound(problem: Problem) -> float:
     """A time that no flight can beat: that of a free-flyer at its limits, with nothing in the way."""
     model, goal = problem.model, stops(problem)[-1]
-    speed = getattr(model, "max_speed", None) or getattr(model, "speed", None)
     bound = 0.0
-    if "position" in goal and model.name != "custom" and speed:
+    if type(model) not in MODELS.values():
+        return bound
+    if "position" in goal and isinstance(model, Airplane | Dubins):
+        speed = model.speed if isinstance(model, Dubins) else model.max_speed
         bound = float(misses("position", goal["position"], start_part(problem, "position"))) / speed
     if not isinstance(model, FreeFlyer):
         return bound

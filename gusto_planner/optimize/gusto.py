@@ -88,7 +88,10 @@ def gain(current: Local, step: Step, candidate: Local) -> float:
         for local in (current, candidate)
     )
     promised = before - step.cost - weight * step.violation - price.max() * step.virtual
-    return float((before - after) / promised) if promised > STEP_TOLERANCE**2 else 1.0
+    if promised < 10 * STEP_TOLERANCE**2:
+        # With no more to gain, smaller steps are what brings the iterate onto the constraints.
+        return 1.0 if candidate.feasible or candidate.drift < current.drift / 2 else 0.0
+    return float((before - after) / promised)
 
 
 def is_honest(step: Step) -> bool:

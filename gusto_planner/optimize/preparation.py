@@ -6,15 +6,15 @@ from functools import lru_cache
 
 import numpy as np
 
+from gusto_planner.models import FreeFlyer
+from gusto_planner.optimize.blocks import independent_blocks, whole
+from gusto_planner.optimize.guess.legs import leg_targets
 from gusto_planner.optimize.guess.sequence import route_radii
 from gusto_planner.optimize.options import Options
 from gusto_planner.optimize.planner import plan
 from gusto_planner.optimize.route import prepare_routes
-from gusto_planner.optimize.blocks import independent_blocks, whole
 from gusto_planner.optimize.stage import compiled_stage
 from gusto_planner.optimize.symbolic import System
-from gusto_planner.optimize.guess.legs import leg_targets
-from gusto_planner.models import FreeFlyer
 from gusto_planner.problem import Problem, Scene
 from gusto_planner.world import World
 

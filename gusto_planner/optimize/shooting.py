@@ -34,7 +34,8 @@ _MOST_SETBACKS = 5
 _BREACH_PRICE = 0.2
 """What a breach adds to the merit, as a share of the largest multiplier."""
 _NEGATIVE_SHARES = (0.9, 0.6, 0.0)
-TRACE = False
+_IDLE = 1e-3
+_FIRST_DAMPING = 2e-3
 
 
 @dataclass(eq=False)
@@ -58,17 +59,15 @@ def shoot(
         return local.cost + region.penalty * local.violation + region.virtual_price * local.drift
 
     local, best, setbacks = problem.turned(seed.local, sliding=True), seed, 0
-    duals = seed.multipliers or Multipliers.none(local)
+    damping, duals = 0.0, seed.multipliers or Multipliers.none(local)
     for _ in range(_MOST_STEPS):
         check()
-        if (found := _newton_step(problem, local, duals)) is None:
+        if (found := _newton_step(problem, local, duals, damping)) is None:
             break
         step, duals = found
-        size = local.distance(step)
-        if TRACE:
-            print(
-                f"      newton cost {local.cost:.6f} viol {local.violation:.2e} drift {local.drift:.1e} step {size:.2e} active {np.count_nonzero(duals.rows)}+{np.count_nonzero(duals.balls)} {local.feasible} reach {problem.reach(local, duals, step):.2f}"
-            )
+        size = max(
+            local.distance(step), damping * float(np.abs(step[:, problem.defect_columns]).mean())
+        )
         if size <= STEP_TOLERANCE and local.feasible:
             if local.cost <= priced(seed.local) + STEP_TOLERANCE**2:
                 return Outcome(local, duals, max(size, local.drift))
@@ -83,11 +82,14 @@ def shoot(
             carried = problem.carry(local, duals, trial)
             if _merit(trial, carried, largest) <= bar:
                 break
-            if TRACE:
-                print("        cut", share)
             share, setbacks = share / 3, setbacks + 1
         else:
             break
+        if abs(trial.cost - local.cost) < _IDLE and not trial.feasible:
+            # The cost is flat in some direction, as it is in a cheap attitude. Steps that wander
+            # along it never settle on the constraints, so they are held back.
+            wandering = trial.drift + trial.violation > (local.drift + local.violation) / 3
+            damping = max(5 * damping, _FIRST_DAMPING) if wandering else damping
         local, duals = trial, carried
         if priced(local) < priced(best.local):
             best = Outcome(local, duals)
@@ -95,12 +97,15 @@ def shoot(
 
 
 def _newton_step(
-    problem: Transcription, local: Local, duals: Multipliers
+    problem: Transcription, local: Local, duals: Multipliers, damping: float
 ) -> tuple[Array, Multipliers] | None:
     system = NewtonSystem(local, duals, problem.scales.share, problem.defect_columns)
     exact = problem.exact_hessian(local, duals)
     if not np.isfinite(exact).all():
         return None
+    if damping:
+        exact, states = exact.copy(), problem.defect_columns
+        exact[:, states, states] += damping / problem.count
     factor = system.factorise(exact, clamp=False)
     softer = _convexified(exact, local.hessian)
     while factor is None and (hessian := next(softer, None)) is not None:

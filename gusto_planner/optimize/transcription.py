@@ -9,8 +9,6 @@ import numpy as np
 from gusto_planner.arrays import Array
 from gusto_planner.optimize.blocks import Block
 from gusto_planner.optimize.bounds import Bounds
-from gusto_planner.optimize.obstacles import Obstacles
-from gusto_planner.optimize.smooth_rules import MARGIN, SmoothRules
 from gusto_planner.optimize.grid import Sketch
 from gusto_planner.optimize.local import (
     LIMIT_TOLERANCE,
@@ -21,7 +19,9 @@ from gusto_planner.optimize.local import (
     stack,
 )
 from gusto_planner.optimize.margins import Margins, base_margin
+from gusto_planner.optimize.obstacles import Obstacles
 from gusto_planner.optimize.scales import find_scales
+from gusto_planner.optimize.smooth_rules import MARGIN, SmoothRules
 from gusto_planner.optimize.stage import compiled_stage
 from gusto_planner.optimize.symbolic import System
 from gusto_planner.problem import Problem

@@ -21,12 +21,12 @@ from gusto_planner.optimize.guess.sketch import sketch_routes
 from gusto_planner.optimize.guess.warm import warm_sketch
 from gusto_planner.optimize.options import Options
 from gusto_planner.optimize.route import NoRoute, effort, routes
-from gusto_planner.optimize.tracked import track
 from gusto_planner.optimize.symbolic import System
+from gusto_planner.optimize.tracked import track
 from gusto_planner.optimize.verify import measures
-from gusto_planner.world import World
 from gusto_planner.problem import Problem, Scene
 from gusto_planner.targets import nearest
+from gusto_planner.world import World
 
 _MOST_ROUTES = 5
 
