@@ -6,6 +6,7 @@ Run `python -m benchmarks.node` on Linux, after `make test` has built the typed 
 from __future__ import annotations
 
 import argparse
+import multiprocessing
 import os
 import signal
 import subprocess
@@ -20,7 +21,7 @@ import numpy as np
 import rclpy
 from diagnostic_msgs.msg import DiagnosticArray
 from geometry_msgs.msg import PoseStamped, WrenchStamped
-from nav_msgs.msg import OccupancyGrid
+from nav_msgs.msg import OccupancyGrid, Odometry
 from rclpy.qos import DurabilityPolicy, QoSProfile
 from rclpy.serialization import serialize_message
 from sensor_msgs.msg import PointCloud2, PointField
@@ -42,16 +43,21 @@ class Bench:
         self.statuses: list[Any] = []
         self.stamps: list[float] = []
         self.arrivals: list[float] = []
+        self.odometry: list[float] = []
         self.values: dict[str, str] = {}
         self.goals = node.create_publisher(PoseStamped, "goal_pose", 10)
         history = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
         node.create_subscription(Interfaces().msg.Status, "status", self.statuses.append, history)
         node.create_subscription(WrenchStamped, "wrench", self._on_wrench, 100)
+        node.create_subscription(Odometry, "odom", self._on_odometry, 100)
         node.create_subscription(DiagnosticArray, "/diagnostics", self._on_diagnostics, 10)
 
     def _on_wrench(self, message: WrenchStamped) -> None:
         self.arrivals.append(time.monotonic())
         self.stamps.append(messages.seconds(message.header.stamp))
+
+    def _on_odometry(self, _: Odometry) -> None:
+        self.odometry.append(time.monotonic())
 
     def _on_diagnostics(self, message: DiagnosticArray) -> None:
         self.values = {item.key: item.value for item in message.status[0].values}
@@ -86,11 +92,16 @@ class Bench:
         return answers()[0]
 
     def gaps(self) -> str:
-        """The longest gap between wrenches since the last call."""
-        sent, heard = (1e3 * np.diff(times).max(initial=0) for times in (self.stamps, self.arrivals))
+        """The longest gaps since the last call. The idle simulator's shows the machine's share."""
+        series = self.arrivals, self.stamps, self.odometry
+        heard, sent, floor = (1e3 * np.diff(times).max(initial=0) for times in series)
         count = len(self.stamps)
-        del self.stamps[:-1], self.arrivals[:-1]
-        return f"longest wrench gap {heard:.0f} ms as heard, {sent:.0f} ms as stamped, of {count}"
+        for times in series:
+            del times[:-1]
+        return (
+            f"longest gap of {count} wrenches {heard:.0f} ms as heard, {sent:.0f} ms as stamped;"
+            f" of the simulator's odometry {floor:.0f} ms"
+        )
 
 
 def start(command: str) -> subprocess.Popen[bytes]:
@@ -143,28 +154,46 @@ def markers(seed: int) -> MarkerArray:
     return MarkerArray(markers=cubes)
 
 
-def take_in(bench: Bench, topic: str, make: Callable[[int], Any], rounds: int) -> None:
-    """Send a large input each second, with goals in between, and then take it away."""
-    kind = type(make(0))
+def send(topic: str, make: Callable[[int], Any], rounds: int, finished: Any) -> None:
+    """Publish a large input each second, and take it away once `finished` is set.
+
+    This is a process of its own, as a sensor is: publishing would hold up the one that listens.
+    """
+    rclpy.init()
+    node, kind = rclpy.create_node("sensor"), type(make(0))
     payloads = [serialize_message(make(seed)) for seed in range(2)]
-    publisher = bench.node.create_publisher(kind, topic, 1)
-    bench.until(publisher.get_subscription_count)
-    before, plans = bench.values["obstacles"], []
-    bench.gaps()
+    publisher = node.create_publisher(kind, topic, 1)
+    while not publisher.get_subscription_count():
+        time.sleep(0.05)
     for turn in range(rounds):
         publisher.publish(payloads[turn % 2])
-        end = time.monotonic() + 1.0
-        while time.monotonic() < end:
-            plans.append(bench.fly((HATCH, FAR_END)[len(plans) % 2]))
-    flown = sum(status.name == "flying" for status in plans)
-    print(
-        f"{make.__doc__} {rounds} on {topic}, {flown} of {len(plans)} goals flown: {bench.gaps()}"
+        time.sleep(1.0)
+    finished.set()
+    time.sleep(2.0)
+    publisher.publish(
+        kind(markers=[Marker(action=Marker.DELETEALL)]) if kind is MarkerArray else kind()
     )
-    bench.until(lambda: bench.values["obstacles"] != before)
-    print(f"  the last was taken in within {1e3 * float(bench.values['intake_seconds']):.0f} ms")
-    empty = kind(markers=[Marker(action=Marker.DELETEALL)]) if kind is MarkerArray else kind()
-    publisher.publish(empty)
-    bench.until(lambda: bench.values["obstacles"] == before)
+    time.sleep(1.0)
+    node.destroy_node()
+    rclpy.shutdown()
+
+
+def take_in(bench: Bench, topic: str, make: Callable[[int], Any], rounds: int) -> None:
+    """Send goal after goal while a large input comes in each second."""
+    spawn = multiprocessing.get_context("spawn")
+    finished, before, plans, intake = spawn.Event(), bench.values["obstacles"], [], []
+    sender = spawn.Process(target=send, args=(topic, make, rounds, finished), daemon=True)
+    sender.start()
+    bench.gaps()
+    while sender.is_alive() and not finished.is_set():
+        plans.append(bench.fly((HATCH, FAR_END)[len(plans) % 2]))
+        if bench.values["obstacles"] != before:
+            intake.append(1e3 * float(bench.values["intake_seconds"]))
+    flown = sum(status.name == "flying" for status in plans)
+    print(f"{make.__doc__} {rounds} on {topic}, with {flown} of {len(plans)} goals flown:")
+    print(f"  {bench.gaps()}")
+    print(f"  taken in within {median(intake):.0f} ms at the median, {max(intake):.0f} ms at most")
+    bench.until(lambda: not sender.is_alive() and bench.values["obstacles"] == before)
 
 
 def measure(bench: Bench, planner: subprocess.Popen[bytes], goals: int, rounds: int) -> None:
@@ -193,6 +222,7 @@ def measure(bench: Bench, planner: subprocess.Popen[bytes], goals: int, rounds: 
         print(f"  peak memory so far {megabytes(planner, 'VmHWM'):.0f} MB")
 
     bench.goals.publish(PoseStamped())
+    bench.wait(0.02)
     planner.send_signal(signal.SIGINT)
     took = bench.until(lambda: planner.poll() is not None)
     print(f"exit code {planner.returncode}, {took:.2f} s after Ctrl-C")
@@ -216,6 +246,7 @@ def main() -> None:
         for process in processes:
             process.terminate()
             process.wait()
+        bench.node.destroy_node()
         rclpy.try_shutdown()
 
 

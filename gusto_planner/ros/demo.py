@@ -21,6 +21,7 @@ import rclpy
 from diagnostic_msgs.msg import DiagnosticArray
 from geometry_msgs.msg import PoseStamped
 from nav_msgs.msg import Odometry
+from rclpy.node import Node
 from rclpy.signals import SignalHandlerOptions
 from trajectory_msgs.msg import MultiDOFJointTrajectory
 
@@ -83,10 +84,12 @@ def _run(options: argparse.Namespace) -> int:
         _process("sim", [*shared, "-p", f"clock_speed:={options.speed}"]) as simulator,
     ):
         rclpy.init(args=[], signal_handler_options=SignalHandlerOptions.NO)
+        node = rclpy.create_node("demo", namespace=namespace)
         try:
-            watcher = _Watcher(namespace, setup, {"planner": planner, "simulator": simulator})
+            watcher = _Watcher(node, setup, {"planner": planner, "simulator": simulator})
             watcher.fly(goal)
         finally:
+            node.destroy_node()
             rclpy.shutdown()
     return _report(watcher, setup, goal, options.out / "demo.png")
 
@@ -120,14 +123,14 @@ class _Watcher:
     """Sends the goal and records the flight, with standard messages alone."""
 
     def __init__(
-        self, namespace: str, setup: Setup, processes: dict[str, subprocess.Popen[bytes]]
+        self, node: Node, setup: Setup, processes: dict[str, subprocess.Popen[bytes]]
     ) -> None:
         self.times: list[float] = []
         self.states: list[Array] = []
         self.plans: list[MultiDOFJointTrajectory] = []
         self.news: dict[str, str] = {}
         self._dimension, self._processes = setup.robot.model.dimension, processes
-        self._node = node = rclpy.create_node("demo", namespace=namespace)
+        self._node = node
         self._goal = node.create_publisher(PoseStamped, "goal_pose", 1)
         node.create_subscription(Odometry, "odom", self._on_odometry, 100)
         node.create_subscription(MultiDOFJointTrajectory, "trajectory", self.plans.append, LATCHED)

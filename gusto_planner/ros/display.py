@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import time
+import weakref
 from typing import Any
 
 import numpy as np
@@ -45,7 +46,7 @@ class Display:
         """Publish, if something has changed and it is not too soon. `age` is the world's time."""
         if time.monotonic() < self._next:
             return
-        shown = world, flight, refusal, state is None
+        shown = weakref.ref(world), flight, refusal, state is None  # an old map may be large
         if shown == self._shown:
             before = self._state
             moved = state is not None and before is not None and np.ptp(state - before) > 1e-3

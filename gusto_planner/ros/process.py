@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import ctypes
 import gc
 import os
 import signal
@@ -12,6 +13,7 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import rclpy
+from rclpy.action import ActionServer
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.signals import SignalHandlerOptions
 from rclpy.utilities import remove_ros_args
@@ -19,6 +21,7 @@ from rclpy.utilities import remove_ros_args
 _SIGNALS = {signal.SIGINT, signal.SIGTERM, signal.SIGHUP}
 # A thread that wakes waits this long for the interpreter, each time that it has let go of it.
 _SWITCH_SECONDS = 0.0005
+_M_MMAP_THRESHOLD, _LARGE_BYTES = -3, 1 << 20
 
 
 def serve(command: str, usage: str, args: Sequence[str], build: Callable[[], Any]) -> int:
@@ -47,6 +50,7 @@ def serve(command: str, usage: str, args: Sequence[str], build: Callable[[], Any
     watched = {number for number in _SIGNALS if signal.getsignal(number) != signal.SIG_IGN}
     signal.pthread_sigmask(signal.SIG_BLOCK, watched)
     sys.setswitchinterval(_SWITCH_SECONDS)
+    _give_back_large_blocks()
     rclpy.init(args=words, signal_handler_options=SignalHandlerOptions.NO)
 
     spinner = _Spinner(command, build)
@@ -61,6 +65,12 @@ def serve(command: str, usage: str, args: Sequence[str], build: Callable[[], Any
         sys.stderr.flush()
         os._exit(code)
     return code
+
+
+def _give_back_large_blocks() -> None:
+    """Left to itself, glibc lets each thread keep as much memory as its largest map has needed."""
+    if mallopt := getattr(ctypes.CDLL(None), "mallopt", None):
+        mallopt(_M_MMAP_THRESHOLD, _LARGE_BYTES)
 
 
 class _Spinner(threading.Thread):
@@ -102,7 +112,10 @@ class _Spinner(threading.Thread):
         self.join(0.3)
         if not self.is_alive():
             self._executor.shutdown()
-            if self._node is not None and threading.active_count() == 1:
+            if self._node is not None:
+                for waitable in list(self._node.waitables):  # an action server keeps its node alive
+                    if isinstance(waitable, ActionServer):
+                        waitable.destroy()
                 self._node.destroy_node()
             rclpy.shutdown()
         return code
