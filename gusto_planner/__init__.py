@@ -11,25 +11,38 @@ from typing import TYPE_CHECKING, Any
 # Generated ROS interfaces may be installed under another folder of this name.
 __path__ = extend_path(__path__, __name__)
 
-_HOMES = {
-    "arrays": ["ProblemError"],
-    "files": ["load_problem", "load_scene"],
-    "models": ["Airplane", "Dubins", "FreeFlyer2D", "FreeFlyer3D", "Limit", "Model"],
-    "models.rules": ["Constraint", "FaceForward", "Pointing"],
-    "optimize": ["plan", "prepare"],
-    "problem": ["Approach", "Cost", "Problem", "Scene"],
-    "result": ["Result", "Status"],
-    "targets": ["Near", "Within"],
-    "trajectory": ["Trajectory"],
-    "world": ["Box", "Cylinder", "Mesh", "OccupancyGrid", "PointCloud", "Sphere", "World"],
-}
-__all__ = sorted(name for names in _HOMES.values() for name in names)  # noqa: PLE0605
+if TYPE_CHECKING:
+    from gusto_planner.arrays import ProblemError
+    from gusto_planner.files import load_problem, load_result, load_scene, save_result
+    from gusto_planner.models import Airplane, Dubins, FreeFlyer2D, FreeFlyer3D, Limit, Model
+    from gusto_planner.models.rules import Constraint, FaceForward, Pointing
+    from gusto_planner.optimize import plan, prepare
+    from gusto_planner.problem import Approach, Cost, Problem, Scene
+    from gusto_planner.result import Result, Status
+    from gusto_planner.targets import Near, Within
+    from gusto_planner.trajectory import Trajectory
+    from gusto_planner.world import Box, Cylinder, Mesh, OccupancyGrid, PointCloud, Sphere, World
+
+__all__ = [
+    "Airplane", "Approach", "Box", "Constraint", "Cost", "Cylinder", "Dubins", "FaceForward",
+    "FreeFlyer2D", "FreeFlyer3D", "Limit", "Mesh", "Model", "Near", "OccupancyGrid", "PointCloud",
+    "Pointing", "Problem", "ProblemError", "Result", "Scene", "Sphere", "Status", "Trajectory",
+    "Within", "World", "load_problem", "load_result", "load_scene", "plan", "prepare",
+    "save_result",
+]  # fmt: skip
+
+_HOMES = (
+    "arrays", "world", "models", "models.rules", "targets", "problem", "trajectory", "result",
+    "optimize", "files",
+)  # fmt: skip
 
 
 def __getattr__(name: str) -> Any:
-    for module, names in _HOMES.items():
-        if name in names:
-            return getattr(import_module(f"{__name__}.{module}"), name)
+    if name in __all__:
+        for home in _HOMES:
+            if found := getattr(import_module(f"{__name__}.{home}"), name, None):
+                globals()[name] = found
+                return found
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
 

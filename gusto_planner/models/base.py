@@ -50,7 +50,7 @@ class Model(ABC):
     state_parts: ClassVar[Mapping[str, int]]
     control_parts: ClassVar[Mapping[str, int]]
     tolerance: ClassVar[tuple[float, float]] = (5e-4, 1e-3)
-    """How far the true flight may be from the plan and the goal: in metres, and in other SI units."""
+    """How far the true flight may be from the plan and the goal: metres, then other SI units."""
 
     @abstractmethod
     def drift(self, x: Parts) -> Symbol:

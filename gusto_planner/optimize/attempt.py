@@ -51,7 +51,7 @@ class Attempts:
         self._start_room, self._goal_room = _end_rooms(problem)
 
     def run(self, sketch: Sketch, warm: bool = False, to_beat: float = np.inf) -> Result | None:
-        """The plan that a guess leads to, or why there is none. None if it cannot beat `to_beat`."""
+        """The plan from a guess, or why there is none. None if it cannot beat `to_beat`."""
         problem, options, extra, patience = (
             self._problem,
             self._options,

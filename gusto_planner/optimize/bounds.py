@@ -47,8 +47,8 @@ class Table:
         offsets[:, : len(matrix)] = offset
         if not self._depth:
             stage, offsets = np.repeat(stage, rows), offsets.reshape(-1, 1)
-        maps = maps.reshape(len(stage), self._depth or 1, 4 * self._columns)
-        self._entries.append((stage, maps, offsets, np.full(len(stage), soft)))
+        flat = maps.reshape(len(stage), self._depth or 1, 4 * self._columns)
+        self._entries.append((stage, flat, offsets, np.full(len(stage), soft)))
 
     def close(self) -> None:
         """Join what was added."""
@@ -112,7 +112,7 @@ class Bounds:
             return
         offset, radius = matrix @ target.center, target.radius
         if name == "orientation":
-            # The vector part of the turn from the target is linear in q, and is sin(angle / 2) long.
+            # The vector part of the turn from the target is linear in q, and sin(angle / 2) long.
             matrix = rotations.left_matrix(rotations.inverse(target.center))[:3] * matrix[0, 0]
             offset, radius = np.zeros(3), np.sin(min(radius, np.pi) / 2)
         radius /= self._scale[part.start]

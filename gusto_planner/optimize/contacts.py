@@ -89,8 +89,8 @@ class ContactFinder:
         world, samples, spheres = self._world, len(self._place), len(self._radii)
         values = self._weights @ curves[:, :, self._columns][self._stage]
         clock = values[:, :, -1]
-        motion = values[:, :, :-1].reshape(samples, 3, spheres, -1).transpose(2, 0, 1, 3)
-        motion = motion.reshape(spheres * samples, 3, -1)
+        by_sphere = values[:, :, :-1].reshape(samples, 3, spheres, -1).transpose(2, 0, 1, 3)
+        motion: Array = by_sphere.reshape(spheres * samples, 3, -1)
         pace = float(norms(motion[:, 1]).max())
         if world.moving:
             pace += world.top_speed * clock[:, 1].max()

@@ -92,7 +92,7 @@ class Triplets:
 class ConicProgram:
     """Minimise `xᵀPx / 2 + qᵀx` subject to `Ax = b`, with `h - Gx` in a product of cones.
 
-    `P` holds its upper triangle. The first `linear` rows of `G` are plain inequalities, and the rest
+    `P` holds its upper triangle. The first `linear` rows of `G` are plain inequalities. The rest
     are second-order cones of the sizes in `cones`.
     """
 

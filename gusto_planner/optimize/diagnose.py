@@ -110,7 +110,7 @@ def _past_limits(problem: Problem, names: list[str]) -> Result | None:
 
 
 def _cannot_brake(problem: Problem, needed: float) -> Result | None:
-    """At time t the robot is within `a t² / 2` of where it would coast to. Is all of that blocked?"""
+    """At time t the robot is within `a t² / 2` of where it would coast. Is all that blocked?"""
     model = problem.model
     if not isinstance(model, FreeFlyer) or model.body or problem.approach is not None:
         return None
@@ -134,12 +134,12 @@ def _cannot_brake(problem: Problem, needed: float) -> Result | None:
         return None
     worst = best.argmin()
     thing = problem.world.describe(points[worst], times[worst])
-    message = f"at {norms(velocity):.3g} m/s the robot can neither brake nor swerve in time to clear {thing}"
-    return _infeasible(message, points[worst])
+    message = f"the robot can neither brake nor swerve in time to clear {thing}"
+    return _infeasible(f"at {norms(velocity):.3g} m/s {message}", points[worst])
 
 
 def time_bound(problem: Problem) -> float:
-    """A time that no flight can beat: that of a free-flyer at its limits, with nothing in the way."""
+    """A time that no flight can beat: the vehicle's at its limits, with nothing in the way."""
     model, goal = problem.model, stops(problem)[-1]
     bound = 0.0
     if type(model) not in MODELS.values():
@@ -160,8 +160,8 @@ def time_bound(problem: Problem) -> float:
         if part in goal:
             last = top
             if isinstance(ending := goal.get(rate), Near):
-                last = min(top, gain * (norms(ending.center) + ending.radius))
-            first = min(top, gain * norms(start_part(problem, rate)))
+                last = min(top, gain * float(norms(ending.center) + ending.radius))
+            first = min(top, gain * float(norms(start_part(problem, rate))))
             distance = float(misses(part, goal[part], start_part(problem, part)))
             bound = max(bound, _dash(distance, first, last, top, push))
     return bound

@@ -70,8 +70,9 @@ class Rows:
     soft: Mask
 
     def __getitem__(self: _RowsT, chosen: Mask | Indices) -> _RowsT:
-        columns = self.stage, self.value, self.gradient, self.soft
-        return type(self)(*(column[chosen] for column in columns))
+        return type(self)(
+            self.stage[chosen], self.value[chosen], self.gradient[chosen], self.soft[chosen]
+        )
 
     def __len__(self) -> int:
         return len(self.stage)
@@ -194,4 +195,4 @@ class Local:
     def distance(self, step: Array) -> float:
         """The size of a step in the cost's own metric, which weighs each part by what it costs."""
         both = pairs(step)
-        return float(np.sqrt(max(np.vdot(both, (self.hessian @ both[:, :, None])), 0.0)))
+        return abs(float(np.vdot(both, self.hessian @ both[:, :, None]))) ** 0.5

@@ -23,8 +23,8 @@ class Margins:
 
     `start_room` and `goal_room` are the room at the two fixed ends, where no margin can be added.
     `berth` is the first sample of the final approach, and its clearance. A path that starts inside
-    the clearance must hold it from `patience` samples after it is first out: without that slack, the
-    instant of leaving could never move later from one iterate to the next.
+    the clearance must hold it from `patience` samples after it is first out: without that slack,
+    the instant of leaving could never move later from one iterate to the next.
     """
 
     clearance: float

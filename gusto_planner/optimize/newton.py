@@ -14,7 +14,7 @@ from numpy.lib.stride_tricks import as_strided
 from scipy.linalg import lapack
 from scipy.optimize import nnls
 
-from gusto_planner.arrays import Array
+from gusto_planner.arrays import Array, Indices
 from gusto_planner.optimize.local import (
     Local,
     Mask,
@@ -36,7 +36,7 @@ class NewtonSystem:
     """The parts of the Newton system at one iterate that do not depend on the Hessian."""
 
     def __init__(
-        self, local: Local, duals: Multipliers, share: Array, defect_columns: Array
+        self, local: Local, duals: Multipliers, share: Array, defect_columns: Indices
     ) -> None:
         self._local, self._duals = local, duals
         ends, jacobian = local.equalities, local.jacobian
@@ -122,7 +122,7 @@ def _band(stages: Array) -> Array:
 
 
 def _hold(factor: Array, free: Array, rows: Rows, size: int) -> tuple[Array, Array] | None:
-    """The point nearest to `free` that holds `rows`, in the factor's metric, and its multipliers."""
+    """The point nearest to `free` that holds `rows`, in the factor's metric, with multipliers."""
     dense = np.zeros((len(rows), len(free)))
     dense[np.arange(len(rows))[:, None], rows.stage[:, None] * size + np.arange(2 * size)] = (
         rows.gradient

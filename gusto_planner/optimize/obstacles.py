@@ -66,7 +66,7 @@ class Obstacles:
             alike &= old.piece[active, None] == new.piece
         apart = np.abs(old.place[active, None] - new.place) - 1.5 * new.touch
         heir = np.where(alike, apart, np.inf).argmin(axis=1)
-        return np.bincount(heir, multipliers[active] * alike.any(axis=1), len(new))
+        return np.bincount(heir, multipliers[active] * alike.any(axis=1), len(new)).astype(float)
 
     def swing(self, contacts: Contacts, multipliers: Array, jacobian: Array, step: Array) -> float:
         """The farthest that a step moves an active touch across the path, in units of `size`."""

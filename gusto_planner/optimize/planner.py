@@ -11,7 +11,7 @@ from gusto_planner.arrays import norms
 from gusto_planner.models import FreeFlyer
 from gusto_planner.optimize.attempt import Attempts
 from gusto_planner.optimize.diagnose import refuse, time_bound
-from gusto_planner.optimize.guess import cold_guesses, warm_sketch
+from gusto_planner.optimize.guess import cold_guesses, is_blocked, warm_sketch
 from gusto_planner.optimize.options import Options, Stopped
 from gusto_planner.optimize.route import NoRoute
 from gusto_planner.optimize.solvers import DEFAULT_SOLVER
@@ -36,8 +36,8 @@ def plan(
     """Plan a flight. An unsolved problem is a status with a message; only bad options raise.
 
     `guess` is `auto`, `straight`, the airplane's `tracked_line` or `tracked_route`, or a trajectory
-    to start from, with `auto` to fall back on. `nodes` fixes the grid, which is otherwise chosen and
-    refined as needed. The request ends soon after `time_limit` seconds, or after `cancel` is set.
+    to start from, with `auto` to fall back on. `nodes` fixes the grid, which is otherwise chosen
+    and refined as needed. The request ends soon after `time_limit` seconds, or if `cancel` is set.
     """
     options = Options(
         guess=guess,
@@ -64,14 +64,20 @@ def _solve(problem: Problem, options: Options, attempts: Attempts) -> Result:
         return Result(
             status=Status.INFEASIBLE, message=cause + _time_advice(problem, options, bound)
         )
+    warm = None
     if isinstance(options.guess, Trajectory):
-        warm = attempts.run(warm_sketch(problem, options.guess, options.nodes), warm=True)
-        if warm is not None and warm.solved:
-            return warm
+        warm = warm_sketch(problem, options.guess, options.nodes)
+        # A path that is well inside an obstacle needs another way round, and comes last.
+        if not is_blocked(problem, warm):
+            first, warm = attempts.run(warm, warm=True), None
+            if first is not None and first.solved:
+                return first
     try:
         result = _search(problem, options, attempts)
     except NoRoute as error:
         return Result(status=Status.INFEASIBLE, message=str(error), trouble=error.where)
+    if warm is not None and not result.solved:
+        result = attempts.run(warm) or result
     if result.solved:
         return result
     advice = _time_advice(problem, options, longest) if 4 * bound > longest else ""
@@ -86,7 +92,7 @@ def _search(problem: Problem, options: Options, attempts: Attempts) -> Result:
         for guess in cold_guesses(problem, options):
             if best is not None and (guess.spare or guess.effort > RATIO * _effort(problem, best)):
                 break
-            result = attempts.run(guess.draw(), to_beat=np.inf if best is None else best.cost)
+            result = attempts.run(guess.draw(), to_beat=(best and best.cost) or np.inf)
             if result is not None and result.solved:
                 best = result
                 if _nearly_straight(problem, best):
@@ -110,7 +116,7 @@ def _effort(problem: Problem, result: Result) -> float:
 
 
 def _nearly_straight(problem: Problem, result: Result) -> bool:
-    """Whether a plan takes so little more effort than a straight line that no route can gain much."""
+    """Whether a plan takes so little more effort than a straight line that no route gains much."""
     assert result.trajectory is not None
     path = result.trajectory.state[[0, -1], problem.model.states["position"]]
     return bool(_effort(problem, result) <= 1.1 * 12 * norms(path[1] - path[0]) ** 2)

@@ -20,7 +20,7 @@ from gusto_planner.world import World
 
 
 def prepare(scene: Scene) -> None:
-    """Differentiate the scene's model, and map the routes of its world. `plan` does so if need be."""
+    """Differentiate the scene's model and map its world's routes, as `plan` does if need be."""
     system, (shortest, longest) = System.of(scene), scene.final_time
     legs = len(leg_targets(scene)) if isinstance(scene, Problem) else 1
     _prepare_system(system, legs if legs > 1 or shortest < longest else 0)

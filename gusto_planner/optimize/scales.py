@@ -36,7 +36,7 @@ class Scales:
 def control_sizes(
     problem: Problem, guess: Sketch, angles_alone: bool = False
 ) -> tuple[Array, Array]:
-    """The size of each state and control, from how far the guess moves and what control that takes."""
+    """The size of each state and control, from how far the guess moves and what that takes."""
     model, duration = problem.model, guess.grid.time[-1]
     limits = {limit.part: limit.size for limit in model.limits()}
     state = np.ones(model.state_size)

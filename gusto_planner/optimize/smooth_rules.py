@@ -14,7 +14,7 @@ MARGIN = 5e-4
 
 
 class SmoothRules:
-    """`first` gives the rules and their Jacobian by `(x, u)`, and `second` their weighted Hessian."""
+    """`first` gives the rules and their Jacobian by `(x, u)`; `second`, their weighted Hessian."""
 
     def __init__(self, first: Batch, second: Batch, columns: int, count: int) -> None:
         self._first, self._second, self._columns, self._count = first, second, columns, count
@@ -38,7 +38,7 @@ class SmoothRules:
     def curvature(self, curves: Array, jacobian: Array, multipliers: Array, loads: Array) -> Array:
         """The rules' part of each stage's Hessian. Their pull on the curves is added to `loads`."""
         weights = multipliers.reshape(len(self._stage), -1)
-        active = weights.any(axis=1).nonzero()[0]
+        active = np.flatnonzero(weights.any(axis=1))
         stage, weights = self._stage[active], weights[active]
         samples, moves = (values[active] for values in self._samples(curves, jacobian))
         pulls = (

@@ -30,7 +30,7 @@ class Stage:
 
     - `first(w, timing)`: cost, defect and curves, each followed by its derivative.
     - `convex(w, timing)`: the cost's Hessian, with the durations held.
-    - `second(w, timing, costate, loads)`: the Hessian of `cost + costate · defect + loads · curves`.
+    - `second(w, timing, costate, loads)`: the Hessian of `cost + costate·defect + loads·curves`.
       Its state rows, and those of `first`, are the costate equation. None if `convex` is the same.
     - `rules`: the two functions that `SmoothRules` needs, or None.
     """

@@ -1,4 +1,4 @@
-"""The convex subproblem (LOCP)ₖ, with the constraints that are far from active left out at first."""
+"""The convex subproblem (LOCP)ₖ, with constraints that are far from active left out at first."""
 
 from __future__ import annotations
 
@@ -70,9 +70,10 @@ def solve_subproblem(
         check()
         if round_ == _ROUNDS:
             use_rows[:], use_balls[:] = True, True
-        answer = solver(replace(bare, rows=rows[use_rows], balls=balls[use_balls]))
-        if answer is None:
+        found = solver(replace(bare, rows=rows[use_rows], balls=balls[use_balls]))
+        if found is None:
             return None
+        answer = found
         both = pairs(answer.change)
         row_excess, ball_excess = rows.after(both), norms(balls.after(both)) - 1
         extent = float((answer.change[:, trusted] ** 2).sum(axis=1).max())
@@ -97,7 +98,7 @@ def solve_subproblem(
 
 
 def _row_scales(transcription: Transcription, local: Local) -> tuple[Array, Array, Mask]:
-    """For each row: how near is nearly active, what breach is small, and whether to start with it."""
+    """For each row: how near is nearly active, what breach is small, and if it is used early."""
     count = len(local.rows)
     near, forgiven = np.full(count, _NEARLY_ACTIVE), np.full(count, _FORGIVEN)
     sparse = np.ones(count, bool)

@@ -152,7 +152,8 @@ class Transcription:
         """Each stage's Hessian of the Lagrangian, but for the roundness of the balls."""
         second, bounds, jacobian = self.stage.second, self._bounds, local.curve_jacobian
         hessian = local.hessian if second is None else np.zeros_like(local.hessian)
-        loads, ruled = np.zeros(local.curves.shape), len(bounds.rows.stage)
+        loads: Array = np.zeros(local.curves.shape)
+        ruled = len(bounds.rows.stage)
         pressure = multipliers.rows[local.first_contact :]
         if self.obstacles and local.contacts and pressure.any():
             hessian = hessian + self.obstacles.curvature(local.contacts, pressure, jacobian)
@@ -169,7 +170,7 @@ class Transcription:
             (bounds.rows, multipliers.rows[:ruled, None]),
             (bounds.balls, multipliers.balls[:, None] * outward),
         ):
-            if len(active := pull.any(axis=1).nonzero()[0]):
+            if len(active := np.flatnonzero(pull.any(axis=1))):
                 pulls = (pull[active, None] @ table.maps[active])[:, 0]
                 loads += by_stage(table.stage[active], pulls, self.count)
         costate = multipliers.costate * (self.scales.cost / self._defect_scale)

@@ -70,7 +70,7 @@ def verify(problem: Problem, trajectory: Trajectory) -> Verdict:
         *_targets(problem, times, state, tolerance),
         *_limits(model, times, state, control),
     ]
-    if names and breaches.max() > LIMIT_TOLERANCE or not np.isfinite(breaches).all():
+    if not (breaches <= LIMIT_TOLERANCE).all():
         i, j = np.unravel_index(breaches.argmax(), breaches.shape)
         text = f"{names[j]} is broken by {breaches[i, j]:.3g} at t = {times[i]:.2f} s"
         found.append(Fault("limit", text, times[i]))

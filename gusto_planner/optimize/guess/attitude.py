@@ -74,7 +74,7 @@ class Keyframes:
     def per_leg(self, legs: int) -> Array:
         """Radians turned in each leg."""
         leg = np.clip(np.ceil(self.places).astype(int) - 1, 0, legs - 1)
-        return np.bincount(leg, norms(self.turns), legs)
+        return np.bincount(leg, norms(self.turns), legs).astype(float)
 
 
 def keyframes(
@@ -84,7 +84,7 @@ def keyframes(
     style: Style,
     coasting: Array,
 ) -> Keyframes:
-    """The turns from the start to each bound attitude, once the rotation vector `coasting` is run."""
+    """The turns to each bound attitude, after the start's spin has turned by `coasting`."""
     name = "orientation" if problem.model.dimension == 3 else "yaw"
     first = _quaternion(start_part(problem, name))
     attitude = rotations.multiply(first, rotations.from_rotation_vector(coasting))
@@ -140,7 +140,7 @@ def _shortest_turn(axis: Array, wanted: Array, planar: bool) -> Array:
 def turning(
     frames: Keyframes, leg_times: Array, time: Array, first_spin: Array, last_spin: Array
 ) -> tuple[Array, Array, Array]:
-    """Attitude, angular velocity and angular acceleration at each time, each turn from rest to rest.
+    """Attitude, spin and its rate at each time, with each turn made from rest to rest.
 
     On top of the turns, the start's spin dies away and the goal's builds up, both evenly.
     """

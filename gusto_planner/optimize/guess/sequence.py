@@ -70,9 +70,9 @@ def cold_guesses(problem: Problem, options: Options) -> Iterator[Guess]:
             yield guess(legs, turns[0], True)
     if not isinstance(problem.model, FreeFlyer):
         line = sketch_routes(problem, straight_legs(problem), Style(), nodes)
-        yield Guess(lambda: line, np.inf, True)
+        yield Guess(partial(replace, line), np.inf, True)
         for sketch in rollouts(problem, line):
-            yield Guess(lambda sketch=sketch: sketch, np.inf, True)
+            yield Guess(partial(replace, sketch), np.inf, True)
 
 
 def _tracked_guesses(
@@ -96,7 +96,7 @@ def _tracked_guesses(
     flights.sort(key=lambda pair: pair[0])
     for cost, flight in flights:
         draw = partial(warm_sketch, problem, flight, options.nodes)
-        yield Guess(draw, 0.0, spare=cost > 1.15 * flights[0][0])
+        yield Guess(draw, 0.0, spare=bool(cost > 1.15 * flights[0][0]))
 
 
 def _level(problem: Problem) -> Problem:

@@ -87,7 +87,7 @@ def _along(
     end_velocity: Array | None,
     dwell: float = 0.0,
 ) -> tuple[Array, Array, Array]:
-    """Position, velocity and acceleration along the routes; at a steady pace with no `end_velocity`.
+    """Position, velocity and acceleration along the routes; steady if `end_velocity` is None.
 
     Otherwise the pace is that of least effort, flattened at the speed limit, after a `dwell`.
     """
@@ -106,11 +106,8 @@ def _along(
         if end_velocity is not None:
             early = start_part(problem, "velocity") @ directions[0] * (leg == 0)
             late = end_velocity @ directions[-1] * (leg == len(routes) - 1)
-            pace = _pace(
-                *np.clip(np.array([early, late]), 0, 3 * mean) / mean,
-                min(top, 9 * mean) / mean,
-                dwell,
-            )
+            early, late = (min(max(end, 0.0), 3 * mean) / mean for end in (early, late))
+            pace = _pace(early, late, min(top, 9 * mean) / mean, dwell)
         covered = np.append(0.0, np.cumsum(pace[1:] + pace[:-1]))
         share, own = (time[first : last + 1] - time[first]) / duration, slice(first, last + 1)
         distance = np.interp(share, _FINE, covered) * marks[-1] / covered[-1]

@@ -101,7 +101,7 @@ def choose_grid(problem: Problem, demand: Demand, legs: Array, nodes: int | None
             demand.lengths.sum(),
             spheres(model, problem.start[None])[1].max() + problem.clearance,
         )
-        spin = norms(start_part(problem, "angular_velocity"))
+        spin = float(norms(start_part(problem, "angular_velocity")))
         spin = min(spin + 1.5 * demand.turns.sum() / total, model.max_angular_speed)
         count = max(
             _FEWEST_INTERVALS,
@@ -122,7 +122,7 @@ def choose_grid(problem: Problem, demand: Demand, legs: Array, nodes: int | None
 
 
 def _end_pieces(problem: Problem, grid: Grid, demand: Demand) -> Indices:
-    """Cut the intervals at the ends, if the robot must get up to speed or brake within few of them."""
+    """Cut the intervals at the ends, if the robot must speed up or brake within few of them."""
     model = problem.model
     assert isinstance(model, FreeFlyer)
     pieces, ramp = np.ones(len(grid.leg), np.intp), model.max_speed / accelerations(model)[0]

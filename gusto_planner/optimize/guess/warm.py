@@ -9,6 +9,7 @@ import numpy as np
 from gusto_planner import rotations
 from gusto_planner.arrays import Array, ProblemError, norms
 from gusto_planner.models.base import ANGLES
+from gusto_planner.optimize.clearance import room, spheres
 from gusto_planner.optimize.grid import Sketch
 from gusto_planner.optimize.guess.legs import leg_targets, start_part
 from gusto_planner.optimize.guess.timing import Demand, choose_grid
@@ -57,6 +58,16 @@ def warm_sketch(problem: Problem, trajectory: Trajectory, nodes: int | None) -> 
     ) + end_shift * blend
     state[0] = problem.start
     return Sketch(grid, state, control)
+
+
+def is_blocked(problem: Problem, sketch: Sketch) -> bool:
+    """Whether the robot's centre comes within half its usual distance of an obstacle."""
+    model = problem.model
+    size = spheres(model, sketch.state[:1])[1].max() + problem.clearance
+    between = (sketch.state[1:] + sketch.state[:-1]) / 2
+    times = np.append(sketch.grid.time, (sketch.grid.time[1:] + sketch.grid.time[:-1]) / 2)
+    least = room(model, problem.world, np.vstack([sketch.state, between]), times).min()
+    return bool(least < min(problem.clearance - size / 2, 0.0))
 
 
 def _leg_ends(problem: Problem, trajectory: Trajectory) -> Array:
