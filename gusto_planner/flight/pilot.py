@@ -88,9 +88,8 @@ class Pilot:
             return
         limits, settings = situation.limits(now), situation.settings
         if settings.commanding:
-            authority = situation.authority
             situation.reserve.follow(now, limits, situation.estimator.disturbance[0])
-            if situation.authority < authority and situation.mission is not None:
+            if situation.reserve.is_overdrawn(situation.timeline.last):
                 situation.ask_to_brake(now)  # and so to replan, with less
         error = self._compare(now, robot, situation.timeline.at(now))[0]
         distance, angle = error.peak(limits, max(1 - settings.authority, _LEAST_RESERVE))

@@ -6,6 +6,7 @@ import math
 
 from gusto_planner.arrays import Array
 from gusto_planner.flight.body import figures, length
+from gusto_planner.flight.timeline import Flight
 from gusto_planner.flight.tracking import bandwidths
 from gusto_planner.models import FreeFlyer
 
@@ -31,6 +32,14 @@ class Reserve:
         self._steady, load = steady, length(steady) / figures(model).acceleration
         if load < _CALM:
             self.cap = 1.0
-        elif load > max(_STRAINED, 0.97 - self.cap):
+        elif load > _STRAINED:
             left = math.floor(10 * (1 / _MASS_ERROR - load - 0.03)) / 10
             self.cap = max(min(self.cap, left), _LEAST_AUTHORITY)
+
+    def is_overdrawn(self, flight: Flight) -> bool:
+        """Whether a plan counts on so much more than the cap that it should be made again."""
+        planned = flight.trajectory.model
+        assert isinstance(planned, FreeFlyer)
+        return (
+            not flight.braking and planned.max_force > (self.cap + 0.15) * flight.limits.max_force
+        )
