@@ -13,7 +13,13 @@ __path__ = extend_path(__path__, __name__)
 
 if TYPE_CHECKING:
     from gusto_planner.arrays import ProblemError
-    from gusto_planner.files import load_problem, load_result, load_scene, save_result
+    from gusto_planner.files import (
+        load_problem,
+        load_result,
+        load_scene,
+        parse_problem,
+        save_result,
+    )
     from gusto_planner.models import Airplane, Dubins, FreeFlyer2D, FreeFlyer3D, Limit, Model
     from gusto_planner.models.rules import Constraint, FaceForward, Pointing
     from gusto_planner.optimize import plan, prepare
@@ -27,8 +33,8 @@ __all__ = [
     "Airplane", "Approach", "Box", "Constraint", "Cost", "Cylinder", "Dubins", "FaceForward",
     "FreeFlyer2D", "FreeFlyer3D", "Limit", "Mesh", "Model", "Near", "OccupancyGrid", "PointCloud",
     "Pointing", "Problem", "ProblemError", "Result", "Scene", "Sphere", "Status", "Trajectory",
-    "Within", "World", "load_problem", "load_result", "load_scene", "plan", "prepare",
-    "save_result",
+    "Within", "World", "load_problem", "load_result", "load_scene", "parse_problem", "plan",
+    "prepare", "save_result",
 ]  # fmt: skip
 
 _HOMES = (

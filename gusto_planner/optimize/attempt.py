@@ -12,7 +12,7 @@ from gusto_planner.optimize.clearance import room
 from gusto_planner.optimize.contacts import SAMPLES
 from gusto_planner.optimize.convex import Region
 from gusto_planner.optimize.grid import Sketch
-from gusto_planner.optimize.guess.legs import leg_targets
+from gusto_planner.optimize.guess.legs import leg_targets, on_target
 from gusto_planner.optimize.gusto import FIRST_REGION, run_gusto
 from gusto_planner.optimize.local import Local
 from gusto_planner.optimize.margins import Margins, base_margin
@@ -59,6 +59,7 @@ class Attempts:
             2 * SAMPLES,
         )
         can_refine, refined_for_breach = options.nodes is None, False
+        sketch = on_target(problem, sketch)
         for repair in range(_REPAIRS + 1):
             self._number += 1
             margins = self._margins(sketch, extra, patience)
@@ -95,6 +96,8 @@ class Attempts:
             if can_refine:
                 sketch = _refined(problem, sketch, verdict)
         cause = "; ".join(verdict.faults[:2])
+        if candidate.breach is not None and verdict.found[0].kind in ("drift", "goal"):
+            cause = "the goal was not reached within the limits; more time may help"
         return Result(status=Status.NOT_CONVERGED, message=cause, trouble=verdict.trouble)
 
     def _margins(self, sketch: Sketch, extra: float, patience: int) -> Margins:

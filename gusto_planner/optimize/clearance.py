@@ -119,7 +119,7 @@ def find_conflict(
             i, j = np.argwhere(broken)[0]
             center = path[i, j, rooms[i, j].argmin()]
             found = Conflict(float(times[i, j]), center, float(least[i, j]), float(needed[i, j]))
-            unsure &= times[:, 1:] < found.time
+            unsure &= times[:, 1:] <= found.time if level < 3 else times[:, 1:] < found.time
         # The instants at which the needed room changes are found no more finely than this.
         unsure &= (level < 3) | (proven < np.minimum(floor[:, :-1], floor[:, 1:]))
         early, late, cuts = times[:, :-1][unsure], times[:, 1:][unsure], _CUTS

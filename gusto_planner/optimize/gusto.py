@@ -104,7 +104,10 @@ def update(
 ) -> tuple[Region, str]:
     """Lines 5 to 16 of Algorithm 1: the verdict on a step, and the next Δ and ω."""
     if step.extent > 1.01 * region.radius:
-        return replace(region, penalty=GAMMA_FAIL * region.penalty), "outside the trust region"
+        if region.penalty < 10 * region.virtual_price:
+            return replace(region, penalty=GAMMA_FAIL * region.penalty), "outside the trust region"
+        # Virtual control is by now the cheaper, so it is a hard constraint that asks for this step.
+        return replace(region, radius=2 * step.extent), "outside the trust region"
     if rho > RHO_1:
         return replace(region, radius=BETA_FAIL * min(region.radius, step.extent)), "inaccurate"
     kept = gain(current, step, candidate) if bent else 1.0

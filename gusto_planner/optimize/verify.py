@@ -21,7 +21,8 @@ from gusto_planner.trajectory import Trajectory
 
 LIMIT_TOLERANCE = 1e-3
 """The share by which a limit may be passed, and the value up to which a rule counts as held."""
-_LOOKS = 16
+_LOOKS_AT_LIMITS, _LOOKS_AT_RULES = 192, 2048
+"""The fewest instants checked in a flight; each interval has 16 at least."""
 _MOST_STEPS = 200_000
 
 
@@ -59,11 +60,13 @@ def verify(problem: Problem, trajectory: Trajectory) -> Verdict:
     flight = fly(model, problem.start, trajectory)
     if flight is None:
         return Verdict((Fault("drift", "the flight diverges", 0.0),))
-    times = _cut(trajectory.time, _LOOKS)
-    state, control = flight.sample(times)[0], _cut(trajectory.control, _LOOKS)
+    function, names = measures(System.of(problem))
+    least = _LOOKS_AT_RULES if names else _LOOKS_AT_LIMITS
+    looks = 4 * max(4, -(-least // (4 * (len(trajectory.time) - 1))))
+    times = _cut(trajectory.time, looks)
+    state, control = flight.sample(times)[0], _cut(trajectory.control, looks)
     tolerance = dict.fromkeys(model.states, model.tolerance[1]) | {"position": model.tolerance[0]}
 
-    function, names = measures(System.of(problem))
     running, breaches = function(state, control)
     found = [
         *_drift(model, trajectory, times[::4], state[::4], tolerance),
@@ -137,7 +140,7 @@ def _drift(
     model: Model, plan: Trajectory, times: Array, state: Array, tolerance: dict[str, float]
 ) -> Iterator[Fault]:
     planned = plan.sample(times)[0]
-    planned[:: _LOOKS // 4] = plan.state
+    planned[:: (len(times) - 1) // (len(plan.time) - 1)] = plan.state
     for name, at in model.states.items():
         gap = norms(planned[:, at] - state[:, at])
         if name == "orientation":

@@ -7,6 +7,7 @@ from itertools import product
 import numpy as np
 
 from gusto_planner.arrays import Array, norms
+from gusto_planner.optimize.grid import Sketch
 from gusto_planner.problem import Problem, stops
 from gusto_planner.targets import Near, Target, middle, nearest
 from gusto_planner.world import World
@@ -31,6 +32,18 @@ def leg_targets(problem: Problem) -> list[dict[str, Target]]:
         if targets or not (inside and slow and along <= approach.length):
             targets.append({"position": Near(port + approach.length * axis, 0.0)})
     return [*targets, goal]
+
+
+def on_target(problem: Problem, sketch: Sketch) -> Sketch:
+    """A sketch whose legs end in their targets, so that a small trust region holds a valid step."""
+    state, layout = sketch.state.copy(), problem.model.states
+    state[0] = problem.start
+    *waypoints, goal = stops(problem)
+    ends = sketch.grid.ends + 1
+    for end, targets in [*zip(ends, waypoints, strict=False), (ends[-1], goal)]:
+        for name, target in targets.items():
+            state[end, layout[name]] = nearest(name, target, state[end, layout[name]])
+    return Sketch(sketch.grid, state, sketch.control)
 
 
 def free_points(target: Target, source: Array, world: World, radius: float) -> Array:

@@ -65,6 +65,10 @@ def cold_guesses(problem: Problem, options: Options) -> Iterator[Guess]:
             yield guess(legs, style, number > 0)
         first = first or legs
     first = first or straight_legs(problem)
+    shortest, longest = problem.final_time
+    if shortest < 0.7 * longest:
+        unhurried = replace(problem, final_time=(0.7 * longest, longest))
+        yield Guess(partial(sketch_routes, unhurried, first, turns[0], nodes, True), np.inf, True)
     if isinstance(problem.model, FreeFlyer) or "velocity" in problem.model.states:
         for legs in _detours(problem, first):
             yield guess(legs, turns[0], True)

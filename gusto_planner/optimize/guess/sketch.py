@@ -27,10 +27,12 @@ def sketch_routes(
     model, targets = problem.model, leg_targets(problem)
     lengths = np.array([norms(route[1:] - route[:-1]).sum() for route in routes])
     demand = Demand(lengths, np.zeros(len(routes)), sum(map(_winding, routes)))
-    heading = routes[0][1] - routes[0][0]
-    heading = heading / max(float(norms(heading)), 1e-300)
+    headings = np.array([routes[0][1] - routes[0][0], routes[-1][-1] - routes[-1][-2]])
+    headings /= norms(headings)[:, None] + 1e-300
     if not isinstance(model, FreeFlyer):
-        grid = choose_grid(problem, demand, durations(problem, demand, heading, heading), nodes)
+        grid = choose_grid(
+            problem, demand, durations(problem, demand, headings[1], headings), nodes
+        )
         return _any_vehicle(problem, targets, routes, grid, steer)
 
     first_spin = spatial(start_part(problem, "angular_velocity"), True)
@@ -40,14 +42,13 @@ def sketch_routes(
         frames = keyframes(problem, targets, routes, style, coasting)
         demand = Demand(lengths, frames.per_leg(len(routes)), demand.winding)
         if not coasting.any():
-            legs = durations(problem, demand, end_velocity, heading)
+            legs = durations(problem, demand, end_velocity, headings)
         coasting = (first_spin + last_spin) * legs.sum() / 2
     grid = choose_grid(problem, demand, legs, nodes)
     dwell = 0.15 if style.axis is not None and style.target is None else 0.0
     position, velocity, acceleration = _along(problem, routes, grid, end_velocity, dwell)
     attitude, spin, torque = _rotation(problem, frames, grid, first_spin, last_spin)
     state = np.hstack([position, velocity, attitude, spin])
-    state[0] = problem.start
     force = _limited(model.mass * acceleration, model.max_force)
     return Sketch(grid, state, np.hstack([force, _limited(torque, model.max_torque)]))
 

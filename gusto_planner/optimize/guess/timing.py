@@ -59,8 +59,8 @@ def leg_floors(problem: Problem, demand: Demand) -> Array:
     return np.asarray(floors)
 
 
-def durations(problem: Problem, demand: Demand, end_velocity: Array, heading: Array) -> Array:
-    """Each leg's duration. `heading` is the direction in which the route sets off."""
+def durations(problem: Problem, demand: Demand, end_velocity: Array, headings: Array) -> Array:
+    """Each leg's duration. `headings` are the directions in which the route sets off and arrives."""
     model, (shortest, longest) = problem.model, problem.final_time
     length = float(demand.lengths.sum())
     weights = np.sqrt(demand.lengths) if "velocity" in model.states else demand.lengths
@@ -68,18 +68,8 @@ def durations(problem: Problem, demand: Demand, end_velocity: Array, heading: Ar
         weights = leg_floors(problem, demand)
         total = longest
         if shortest < longest:
-            # The effort of the cubic that covers the route's length, and of the turn.
             low = min(max(shortest, 1.1 * weights.sum(), 1e-4 * longest), longest)
-            time = low * (longest / low) ** _CANDIDATES
-            weight = np.diag(System.of(problem).control_weight())
-            first, last = start_part(problem, "velocity"), end_velocity
-            along = first @ heading + last @ heading
-            square = first @ first + first @ last + last @ last
-            effort = 12 * length**2 / time**3 - 12 * length * along / time**2 + 4 * square / time
-            spin = float(norms(start_part(problem, "angular_velocity")))
-            turning = 12 * demand.turns.sum() ** 2 / time**3 + 2 * spin**2 / time
-            cost = weight[0] * model.mass**2 * effort + problem.time_weight * time
-            total = time[(cost + weight[-1] * np.max(model.inertia) ** 2 * turning).argmin()]
+            total = _best_time(problem, demand, end_velocity, headings, low)
     else:
         speed = (
             float(start_part(problem, "speed")[0])
@@ -90,6 +80,26 @@ def durations(problem: Problem, demand: Demand, end_velocity: Array, heading: Ar
         total = np.clip(total, max(shortest, 0.01 * longest), longest)
     weights = weights + 0.05 * weights.mean() + 1e-12
     return np.asarray(total * weights / weights.sum())
+
+
+def _best_time(problem: Problem, demand: Demand, last: Array, headings: Array, low: float) -> float:
+    """The final time from `low` on at which a cubic along the route, and the turns, cost least."""
+    model, first = problem.model, start_part(problem, "velocity")
+    assert isinstance(model, FreeFlyer)
+    time = low * (problem.final_time[1] / low) ** _CANDIDATES
+    mean = demand.lengths.sum() / time[:, None]
+    early = (
+        norms(6 * mean * headings[0] - 4 * first - 2 * (last @ headings[1]) * headings[0]) / time
+    )
+    late = norms(6 * mean * headings[1] - 4 * last - 2 * (first @ headings[0]) * headings[1]) / time
+    spin = float(norms(start_part(problem, "angular_velocity")))
+    turning = 12 * demand.turns.sum() ** 2 / time**3 + 2 * spin**2 / time
+    weight = np.diag(System.of(problem).control_weight())
+    cost = weight[0] * model.mass**2 * (early**2 + late**2) / 6 * time + problem.time_weight * time
+    cost += weight[-1] * np.max(model.inertia) ** 2 * turning
+    # With more than half again the force at its ends, no other profile makes that time either.
+    cost[:-1][np.maximum(early, late)[:-1] > 1.5 * accelerations(model)[0]] = np.inf
+    return float(time[cost.argmin()])
 
 
 def choose_grid(problem: Problem, demand: Demand, legs: Array, nodes: int | None) -> Grid:
@@ -112,10 +122,14 @@ def choose_grid(problem: Problem, demand: Demand, legs: Array, nodes: int | None
             24 * (total < 1.2 * leg_floors(problem, demand).sum()),
         )
     count = min(np.ceil(count), MAX_NODES - 1) if nodes is None else nodes - 1
-    counts = np.maximum(np.diff(np.rint(np.cumsum([0, *legs]) / total * count)), 3).astype(np.intp)
+    counts = np.diff(np.rint(np.cumsum([0, *legs]) / total * count))
+    counts = np.maximum(counts, 7 if nodes is None else 3).astype(np.intp)
     leg = np.repeat(np.arange(len(legs)), counts)
     free = len(legs) > 1 or problem.final_time[0] < problem.final_time[1]
-    grid = Grid(leg, 1 / counts[leg], legs, free)
+    # The best control may jump at a waypoint, so each later leg begins with a short interval.
+    share = np.ones(len(leg))
+    share[np.cumsum(counts)[:-1]] = 0.05
+    grid = Grid(leg, share / np.bincount(leg, share)[leg], legs, free)
     if nodes is None and isinstance(model, FreeFlyer):
         return grid.split(_end_pieces(problem, grid, demand))
     return grid

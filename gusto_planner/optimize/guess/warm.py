@@ -56,7 +56,6 @@ def warm_sketch(problem: Problem, trajectory: Trajectory, nodes: int | None) -> 
     state[:, at] += (start_part(problem, "position") - state[0, at]) * (
         1 - blend
     ) + end_shift * blend
-    state[0] = problem.start
     return Sketch(grid, state, control)
 
 
