@@ -62,7 +62,7 @@ def test_without_the_simulator_and_with_ros2_run(rig):
     launch = rig.run(*LAUNCH, "sim:=false")
     diagnostics = rig.listen(DiagnosticArray, "/diagnostics")
     rig.until(lambda: said(diagnostics, "phase", "no_odometry"))
-    assert "simulator" not in launch.log()
+    assert launch.log().count("process started") == 1
     rig.run("ros2", "run", "gusto_planner", "simulator")
     rig.until(lambda: said(diagnostics, "phase", "idle"))
 
