@@ -13,13 +13,14 @@ from gusto_planner.optimize.contacts import SAMPLES
 from gusto_planner.optimize.convex import Region
 from gusto_planner.optimize.grid import Sketch
 from gusto_planner.optimize.guess.legs import leg_targets, on_target
-from gusto_planner.optimize.gusto import FIRST_REGION, run_gusto
+from gusto_planner.optimize.gusto import run_gusto
 from gusto_planner.optimize.local import Local
 from gusto_planner.optimize.margins import Margins, base_margin
 from gusto_planner.optimize.options import MAX_NODES, Options
 from gusto_planner.optimize.shooting import Outcome, shoot
 from gusto_planner.optimize.symbolic import System
 from gusto_planner.optimize.transcription import Transcription
+from gusto_planner.optimize.trust import FIRST_REGION
 from gusto_planner.optimize.verify import Verdict, verify
 from gusto_planner.problem import Problem
 from gusto_planner.result import Iteration, Result, Status
@@ -89,9 +90,9 @@ class Attempts:
                 extra, patience = 4 * extra, 1
                 if repair == 0:
                     continue
-            elif not can_refine:
-                if not options.shooting:
-                    break
+            elif not can_refine and not options.shooting:
+                break
+            if repair >= _REPAIRS - 2 or not can_refine:
                 options = replace(options, shooting=False)
             if can_refine:
                 sketch = _refined(problem, sketch, verdict)
@@ -151,7 +152,7 @@ class Attempts:
             iteration = Iteration(
                 attempt=self._number,
                 block=block.name,
-                cost=local.cost * transcription.scales.cost,
+                cost=float(local.cost * transcription.scales.cost),
                 accuracy=rho,
                 trust_radius=region.radius,
                 penalty=region.penalty,

@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from gusto_planner.arrays import Array, norms
 from gusto_planner.optimize.contacts import SAMPLES
-from gusto_planner.optimize.convex import Answer, Region, Subproblem
+from gusto_planner.optimize.convex import Region, Subproblem
 from gusto_planner.optimize.local import Local, Mask, Multipliers, pairs
+from gusto_planner.optimize.options import Options
+from gusto_planner.optimize.solvers import SOLVERS
 from gusto_planner.optimize.transcription import Transcription
 
 _ROUNDS = 5
@@ -33,9 +34,15 @@ class Step:
     virtual: float
     extent: float
 
-    def reverses(self, earlier: Array) -> bool:
+    @property
+    def feasible(self) -> bool:
+        """Whether the step needed neither slack nor virtual control to speak of."""
+        return self.violation + self.virtual < 1e-4
+
+    def reverses(self, earlier: Step) -> bool:
         """Whether this step mostly undoes an earlier one, as in a cycle of two iterates."""
-        return bool(np.vdot(self.change, earlier) < -0.7 * np.vdot(earlier, earlier))
+        before = earlier.change
+        return bool(np.vdot(self.change, before) < -0.7 * np.vdot(before, before))
 
     def halved(self, local: Local) -> Step:
         """Half of this step from `local`, which lands in the middle of such a cycle."""
@@ -50,13 +57,16 @@ def solve_subproblem(
     transcription: Transcription,
     local: Local,
     region: Region,
-    solver: Callable[[Subproblem], Answer | None],
-    check: Callable[[], None],
+    options: Options,
+    last: Step | None,
 ) -> Step | None:
     """Solve on the nearly active constraints, adding those that the answer breaks. None on failure.
 
     Small breaches of a soft constraint are left to the next iterate, where it is nearly active.
+    A step that undoes the `last` one is halved.
     """
+    if not local.finite:
+        return None
     rows, balls, trusted = local.rows, local.balls, transcription.defect_columns
     near, forgiven, sparse = _row_scales(transcription, local)
     use_rows = (rows.value > -near / 10) | ((rows.value > -near) & sparse)
@@ -67,10 +77,10 @@ def solve_subproblem(
     confined = replace(bare, trusted=trusted, virtual=np.arange(transcription.count))
     bare = confined if region.radius < _TIGHT else bare
     for round_ in range(_ROUNDS + 1):
-        check()
+        options.check()
         if round_ == _ROUNDS:
             use_rows[:], use_balls[:] = True, True
-        found = solver(replace(bare, rows=rows[use_rows], balls=balls[use_balls]))
+        found = SOLVERS[options.solver](replace(bare, rows=rows[use_rows], balls=balls[use_balls]))
         if found is None:
             return None
         answer = found
@@ -94,7 +104,8 @@ def solve_subproblem(
     np.maximum.at(worst, rows.stage[use_rows], row_excess[use_rows])
     np.maximum.at(worst, balls.stage[use_balls], ball_excess[use_balls])
     virtual = np.abs(local.defect + (local.jacobian @ both[:, :, None])[:, :, 0]).sum()
-    return Step(answer.change, duals, float(cost), float(worst.sum()), float(virtual), extent)
+    step = Step(answer.change, duals, float(cost), float(worst.sum()), float(virtual), extent)
+    return step.halved(local) if last is not None and step.reverses(last) else step
 
 
 def _row_scales(transcription: Transcription, local: Local) -> tuple[Array, Array, Mask]:

@@ -38,6 +38,7 @@ class Transcription:
         self.count = len(grid.leg)
         durations = grid.durations if grid.free else np.zeros(0)
         self.stage = compiled_stage(system, block, len(durations), scheme)
+        self.linear = self.stage.second is None
         self.scales = find_scales(problem, block, guess)
         self.first_nodes = np.hstack([
             guess.state[:, block.states],

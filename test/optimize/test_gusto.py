@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from gusto_planner import Box, Dubins, Pointing, Problem, Sphere, World, plan
-from gusto_planner.optimize import gusto
+from gusto_planner.optimize import gusto, trust
 from gusto_planner.optimize.blocks import independent_blocks, whole
 from gusto_planner.optimize.convex import Region, Subproblem
 from gusto_planner.optimize.guess import cold_guesses
@@ -111,7 +111,9 @@ def test_translation_and_attitude_are_apart_only_for_a_ball(trip, robot):
 def test_the_updates_of_algorithm_1(busy, extent, rho, violation, verdict, radius, penalty):
     local = busy.linearise(busy.first_nodes)
     step = Step(0 * local.nodes, None, local.cost, violation, 0.0, extent)
-    region, said = gusto.update(Region(1.0, 100.0, 1e3), local, step, local, rho, bent=False)
+    before = Region(1.0, 100.0, 1e3)
+    said = trust.judge(before, step, rho)
+    region = trust.update(before, local, step, local, rho, linear=True)
     assert (said, region.radius, region.penalty) == (verdict, pytest.approx(radius), penalty)
 
 
@@ -129,7 +131,7 @@ def test_the_history_holds_each_iteration(trip):
 def test_virtual_control_keeps_an_impossible_subproblem_solvable(trip):
     finite = transcribe(trip([5, 0], 10))
     local = finite.linearise(finite.first_nodes)
-    bare = Subproblem(local, local.rows, local.balls, gusto.FIRST_REGION, None, np.array([11]), 6)
+    bare = Subproblem(local, local.rows, local.balls, trust.FIRST_REGION, None, np.array([11]), 6)
     answer = SOLVERS["qoco"](bare)
     assert np.abs(finite.moved(local, answer.change).defect[-1]).sum() > 0.5
     assert SOLVERS["clarabel"](replace(bare, virtual=np.zeros(0, int))) is None
