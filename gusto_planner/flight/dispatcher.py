@@ -21,6 +21,7 @@ _USUAL_LEAD = 1.0  # and at most, so that one slow plan does not hold up later o
 _MOST_RECHECKS = 3  # against ever newer maps; after that the guard takes over
 _AS_GOOD_AS_REST = 1e-3  # braking distance in metres, or angle in radians
 _ROUNDING = 1.002  # by which a verified plan may pass a speed limit
+_EASED = 0.88  # of it, from where a brake is joined: a robot at its limit can hardly steer
 
 _CODES = {
     Status.INVALID_PROBLEM: Code.INVALID_GOAL,
@@ -103,7 +104,8 @@ class Dispatcher:
             length(start.velocity) / model.max_speed,
             length(start.spin) / model.max_angular_speed,
         )
-        if max(speeds) <= _ROUNDING:
+        basis = timeline.at(join) if timeline else None
+        if max(speeds) <= (_EASED if basis and basis.braking else _ROUNDING):
             start = start._replace(
                 velocity=start.velocity / max(speeds[0], 1), spin=start.spin / max(speeds[1], 1)
             )
@@ -115,7 +117,6 @@ class Dispatcher:
         flown = max(join - mission.began, 0.0)
         targets, guess = mission.targets_after(join), mission.guess(join)
         order = Order(situation.outlook(), join, start, targets, guess, flown)
-        basis = timeline.at(join) if timeline else None
         self._task = _Task(mission, order, basis, now, situation.world_version)
         mission.tried = self.circumstances(now)
         self._worker.submit(now, lambda cancel: make_plan(order, cancel))

@@ -8,6 +8,7 @@ import sys
 from typing import Any
 
 import numpy as np
+from transforms3d.quaternions import mat2quat, qconjugate, qmult
 
 from gusto_planner.arrays import Array, ProblemError, nonnegative, positive, unit, vector
 from gusto_planner.flight.thrusters import ThrusterLayout
@@ -66,6 +67,7 @@ class SimulatedRobot:
         inertia = np.eye(3) * model.inertia if self._planar else np.array(model.inertia)
         moments, self._axes = np.linalg.eigh(inertia)
         self._axes[:, 2] *= np.linalg.det(self._axes)
+        self._to_body = qconjugate(mat2quat(self._axes))
         self._bullet = _pybullet()
         self._client: int | None = self._bullet.connect(self._bullet.DIRECT)
         self._call("setGravity", *(GRAVITY * np.sin(slope)), 0.0)
@@ -85,7 +87,12 @@ class SimulatedRobot:
         """In rad/s about the body's z."""
         self._commanded = -math.inf
         self._wrench = np.zeros(6)
-        self._duty = self._pulses = np.zeros(len(thrusters or ()))
+        self._asked = self._pulses = np.zeros(len(thrusters or ()))  # seconds open in each period
+        if thrusters is not None:
+            (x, y), (push_x, push_y) = thrusters.positions.T, thrusters.directions.T
+            self._nozzles = thrusters.max_thrust * np.array(
+                [push_x, push_y, x * push_y - y * push_x]
+            )
         self._wheel_torque = 0.0
         self._cycle = -1
         try:
@@ -97,21 +104,17 @@ class SimulatedRobot:
     @property
     def state(self) -> Array:
         """The true state, laid out as the model's. Set it to move or to push the robot."""
-        from transforms3d.quaternions import mat2quat
-
         position, principal = self._call("getBasePositionAndOrientation", self._body)
         velocity, spin_world = self._call("getBaseVelocity", self._body)
         turn = np.reshape(self._bullet.getMatrixFromQuaternion(principal), (3, 3)) @ self._axes.T
         if self._planar:
             yaw = math.atan2(turn[1, 0], turn[0, 0])
             return np.array([*position[:2], *velocity[:2], yaw, spin_world[2]])
-        w, x, y, z = mat2quat(turn)
+        w, x, y, z = qmult((principal[3], *principal[:3]), self._to_body)
         return np.array([*position, *velocity, x, y, z, w, *(spin_world @ turn)])
 
     @state.setter
     def state(self, state: Any) -> None:
-        from transforms3d.quaternions import mat2quat
-
         s = vector("state", state, 6 if self._planar else 13)
         if self._planar:
             half = s[4] / 2
@@ -126,16 +129,17 @@ class SimulatedRobot:
         """Hold a body wrench: force then torque, 6 numbers or 3 on a table."""
         w = vector("wrench", wrench, 3 if self._planar else 6)
         self._wrench = np.array([w[0], w[1], 0, 0, 0, w[2]]) if self._planar else w
-        self._duty, self._wheel_torque, self._commanded = 0 * self._duty, 0.0, self.time
+        self._asked, self._wheel_torque, self._commanded = 0 * self._asked, 0.0, self.time
 
     def apply_thrusters(self, duty: Any, wheel_torque: float = 0.0) -> None:
         """Hold a duty cycle for each thruster, and the wheel's torque on the robot."""
         if self._thrusters is None:
             raise ProblemError("thrusters", "this robot has none")
-        cycles = np.clip(vector("duty", duty, len(self._thrusters)), 0.0, 1.0)
+        pulses = np.minimum(vector("duty", duty, len(self._thrusters)), 1.0) * self._period
         top = self._thrusters.wheel_max_torque
         self._wheel_torque = min(max(vector("wheel_torque", wheel_torque, 1)[0], -top), top)
-        self._duty, self._wrench, self._commanded = cycles, np.zeros(6), self.time
+        self._asked = np.where(pulses < self._min_pulse, 0.0, pulses)
+        self._wrench, self._commanded = np.zeros(6), self.time
 
     def step(self, seconds: float) -> None:
         """Let time pass."""
@@ -165,21 +169,18 @@ class SimulatedRobot:
         assert layout is not None
         cycle = int(self.time / self._period + 1e-6)
         into = self.time - cycle * self._period
-        asked = np.where(self._duty * self._period < self._min_pulse, 0, self._duty * self._period)
         if cycle != self._cycle:
-            self._cycle, self._pulses = cycle, asked
-        spill = max(into + step - self._period, 0.0)
-        opened = np.clip(self._pulses - into, 0, step) + np.minimum(asked, spill)
-        thrust = (layout.max_thrust * opened / step)[:, None] * layout.directions
-        torque = (
-            layout.positions[:, 0] * thrust[:, 1] - layout.positions[:, 1] * thrust[:, 0]
-        ).sum()
+            self._cycle, self._pulses = cycle, self._asked
+        opened = np.minimum(np.maximum(self._pulses - into, 0.0), step)
+        if (spill := into + step - self._period) > 1e-12:
+            opened += np.minimum(self._asked, spill)
+        force_x, force_y, torque = (self._nozzles @ opened / step).tolist()
         if layout.has_wheel:
             speed = self.wheel_speed - self._wheel_torque * step / layout.wheel_inertia
             speed = min(max(speed, -layout.wheel_max_speed), layout.wheel_max_speed)
             torque -= (speed - self.wheel_speed) * layout.wheel_inertia / step
             self.wheel_speed = speed
-        return self._wrench + np.array([*thrust.sum(axis=0), 0, 0, 0, torque])
+        return self._wrench + np.array([force_x, force_y, 0, 0, 0, torque])
 
     def _call(self, name: str, *arguments: Any, **options: Any) -> Any:
         return getattr(self._bullet, name)(*arguments, **options, physicsClientId=self._client)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import combinations
@@ -101,10 +102,10 @@ class Allocator:
     """
 
     def __init__(self, layout: ThrusterLayout) -> None:
-        from scipy.optimize import lsq_linear
+        from scipy import optimize
 
         self.layout = layout
-        self._solve = lsq_linear
+        self._optimize = optimize
         self._scale = 1 / np.maximum(np.abs(layout.matrix).max(axis=1), 1e-9)
         columns = layout.matrix.T * self._scale
         self._system = np.vstack([columns.T, np.full(len(layout), _FUEL_WEIGHT)])
@@ -133,11 +134,19 @@ class Allocator:
             unload = min(max(self._unloading(), low - wheel), high - wheel)
             unload *= self._share(thrust, np.array([0.0, 0.0, -unload]))
             thrust[2] -= unload
-            target = np.append(thrust * self._scale, 0.0)
-            duty = self._solve(self._system, target, (0, 1), method="bvls", tol=1e-12).x
+            duty = self._least_gas(np.append(thrust * self._scale, 0.0))
             duty = np.where(duty < 1e-5, 0.0, np.minimum(duty, 1.0))
             self._wheel_torque = float(wheel + unload)
         return Actuation(duty, self._wheel_torque, self._wheel_speed)
+
+    def _least_gas(self, target: Array) -> Array:
+        """Least squares on the wrench and, faintly, the gas. The upper bound seldom matters."""
+        with suppress(RuntimeError):
+            duty = self._optimize.nnls(self._system, target)[0]
+            if duty.max() <= 1:
+                return np.asarray(duty)
+        bounded = self._optimize.lsq_linear(self._system, target, (0, 1), method="bvls", tol=1e-12)
+        return np.asarray(bounded.x)
 
     def _follow_wheel(self, now: float, measured: float | None) -> None:
         if measured is not None and np.isfinite(measured):
