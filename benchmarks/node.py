@@ -202,8 +202,8 @@ def measure(bench: Bench, planner: subprocess.Popen[bytes], goals: int, rounds: 
     print(f"ready after {ready:.2f} s, with {megabytes(planner, 'VmRSS'):.0f} MB")
     bench.until(lambda: bench.values["phase"] == "idle")
     plans = []
-    for _ in range(6):  # the same goal, from much the same state
-        plans.append(1e3 * bench.fly(HATCH).planning_seconds)
+    for turn in range(6):  # much the same goal; the very same one would inherit the last plan
+        plans.append(1e3 * bench.fly(np.add(HATCH, 1e-3 * turn)).planning_seconds)
         bench.wait(0.2)
     later = median(plans[1:])
     print(f"first plan {plans[0]:.0f} ms, later ones {later:.0f} ms: ratio {plans[0] / later:.2f}")

@@ -53,7 +53,7 @@ class Control:
                 self._wheel = node.create_publisher(Float64, "wheel_torque", 10)
                 node.create_subscription(Float64, "wheel_speed", self._on_wheel_speed, SENSOR)
 
-        self._wake, self._closed = threading.Event(), False
+        self._wake, self._sending, self._closed = threading.Event(), threading.Lock(), False
         any_change = JumpThreshold(
             min_forward=Duration(nanoseconds=1), min_backward=Duration(nanoseconds=-1)
         )
@@ -72,7 +72,8 @@ class Control:
         self._wake.set()
         self._thread.join(0.3)
         if self._commanding or expected:
-            self._command(messages.now_of(self._node), self._zero)
+            with self._sending:
+                self._send(messages.now_of(self._node), self._zero)
             self._wrench.wait_for_all_acked(Duration(seconds=0.2))
 
     def _on_wheel_speed(self, message: Float64) -> None:
@@ -112,6 +113,11 @@ class Control:
             self._node.get_logger().error(traceback.format_exc(), throttle_duration_sec=1.0)
 
     def _command(self, now: float, wrench: Array) -> None:
+        with self._sending:
+            if not self._closed:  # a tick that was held up must not follow the last zero
+                self._send(now, wrench)
+
+    def _send(self, now: float, wrench: Array) -> None:
         self._wrench.publish(messages.wrench_message(now, self.body_frame, wrench))
         if self._allocator is None:
             return
