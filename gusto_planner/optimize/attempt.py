@@ -83,7 +83,11 @@ class Attempts:
                 )
             kinds = {fault.kind for fault in verdict.found}
             if candidate.breach is not None:
-                if candidate.breach > _NEARLY or refined_for_breach or not can_refine:
+                if (
+                    candidate.breach > (_NEARLY / 10 if "clearance" in kinds else _NEARLY)
+                    or refined_for_breach
+                    or not can_refine
+                ):
                     break
                 refined_for_breach = True
             elif kinds == {"clearance"}:

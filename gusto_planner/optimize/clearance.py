@@ -24,11 +24,10 @@ _DEPTH = 8
 
 @dataclass(frozen=True)
 class Conflict:
-    """A time at which the sphere of the body at `center` has too little `room`."""
+    """A time at which the sphere of the body at `center` has less room than `needed`."""
 
     time: float
     center: Array
-    room: float
     needed: float
 
 
@@ -118,7 +117,7 @@ def find_conflict(
         if broken.any():
             i, j = np.argwhere(broken)[0]
             center = path[i, j, rooms[i, j].argmin()]
-            found = Conflict(float(times[i, j]), center, float(least[i, j]), float(needed[i, j]))
+            found = Conflict(float(times[i, j]), center, float(needed[i, j]))
             unsure &= times[:, 1:] <= found.time if level < 3 else times[:, 1:] < found.time
         # The instants at which the needed room changes are found no more finely than this.
         unsure &= (level < 3) | (proven < np.minimum(floor[:, :-1], floor[:, 1:]))

@@ -8,7 +8,7 @@ from gusto_planner.arrays import Array, norms
 from gusto_planner.models import MODELS, Airplane, Dubins, FreeFlyer
 from gusto_planner.optimize.clearance import spheres
 from gusto_planner.optimize.guess.legs import free_points, start_part
-from gusto_planner.optimize.guess.sequence import route_radii
+from gusto_planner.optimize.guess.ways import route_radii
 from gusto_planner.optimize.symbolic import System
 from gusto_planner.optimize.verify import LIMIT_TOLERANCE, limit_excess, measures
 from gusto_planner.problem import Problem, stops

@@ -9,7 +9,7 @@ import numpy as np
 from gusto_planner.models import FreeFlyer
 from gusto_planner.optimize.blocks import independent_blocks, whole
 from gusto_planner.optimize.guess.legs import leg_targets
-from gusto_planner.optimize.guess.sequence import route_radii
+from gusto_planner.optimize.guess.ways import route_radii
 from gusto_planner.optimize.options import Options
 from gusto_planner.optimize.planner import plan
 from gusto_planner.optimize.route import prepare_routes

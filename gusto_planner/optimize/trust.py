@@ -12,7 +12,7 @@ from gusto_planner.optimize.subproblem import Step
 
 FIRST_REGION = Region(radius=16.0, penalty=100.0, virtual_price=1000.0)
 """Δ₀, ω₀ and the first price of virtual control."""
-MAX_PENALTY = 1e6
+MAX_PENALTY = 3e5
 RHO_0, RHO_1 = 0.1, 0.4
 BETA_SUCCESS, BETA_FAIL, GAMMA_FAIL = 2.0, 0.25, 10.0
 ACCEPTED, INACCURATE, OUTSIDE = "accepted", "inaccurate", "outside the trust region"
@@ -57,7 +57,7 @@ def update(
     # A breach that the subproblem chose to pay for, and is not shrinking, needs a higher price.
     breach, before = (local.violation + local.drift for local in (candidate, current))
     stuck = not candidate.feasible and step.violation + step.virtual > 0.5 * breach > 0.4 * before
-    rise = GAMMA_FAIL if stuck else 1.0
+    rise = 1.0 if not stuck else GAMMA_FAIL if breach < 0.95 * before else GAMMA_FAIL**1.5
     return Region(radius, rise * region.penalty, rise * region.virtual_price)
 
 

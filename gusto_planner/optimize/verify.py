@@ -84,8 +84,7 @@ def verify(problem: Problem, trajectory: Trajectory) -> Verdict:
     if conflict := find_conflict(flight, problem.world, problem.clearance, berth=berth):
         thing = problem.world.describe(conflict.center, conflict.time)
         text = (
-            f"the robot is {conflict.room:.4f} m from {thing} at t = {conflict.time:.2f} s,"
-            f" and needs {conflict.needed:.4f} m"
+            f"the robot is within {conflict.needed:.4g} m of {thing} at t = {conflict.time:.2f} s"
         )
         found.insert(0, Fault("clearance", text, conflict.time))
 
