@@ -24,7 +24,7 @@ lint: $(ENVIRONMENT)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
-	$(BIN)/lint-imports --no-cache --no-logo
+	$(BIN)/lint-imports --no-cache
 
 bench: $(ENVIRONMENT)
 	@$(MAKE) -s $(BENCH) || echo "OpenSCvx did not install; the benchmark runs without it."
