@@ -7,12 +7,14 @@ from __future__ import annotations
 
 import argparse
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
 from benchmarks.cases import SUITES, load_suites
 from benchmarks.records import (
     SUMMARY,
+    TIME_LIMIT,
     Method,
     best_costs,
     figure,
@@ -24,7 +26,7 @@ from benchmarks.records import (
     summary,
     use_processor_time,
 )
-from benchmarks.scp_baselines import SCVX, SCVX_BUFFERED, TRAJOPT, rival
+from benchmarks.scp_baselines import SCVX, SCVX_BUFFERED, TRAJOPT, from_one_guess
 from gusto_planner import Airplane, Problem
 from gusto_planner.models import FreeFlyer
 
@@ -32,18 +34,21 @@ _NODES = 40
 _GUESSES = ("straight", "tracked_line", "tracked_route")
 
 
-def _contenders(guess: str, nodes: int | None) -> dict[str, Method]:
+def _contenders(guess: str, nodes: int | None, time_limit: float) -> dict[str, Method]:
+    method = partial(from_one_guess, guess=guess, nodes=nodes, time_limit=time_limit)
     return {
-        "GuSTO with shooting": ours(guess=guess, nodes=nodes),
-        "GuSTO": ours(guess=guess, nodes=nodes, shooting=False),
-        "TrajOpt": rival(TRAJOPT, guess, nodes),
-        "SCvx": rival(SCVX, guess, nodes),
-        "SCvx with buffers": rival(SCVX_BUFFERED, guess, nodes),
+        "GuSTO with shooting": method(None, shooting=True),
+        "GuSTO": method(None),
+        "TrajOpt": method(TRAJOPT),
+        "SCvx": method(SCVX),
+        "SCvx with buffers": method(SCVX_BUFFERED),
     }
 
 
 def _compare(title: str, methods: dict[str, Method], problems: Sequence[Problem]) -> None:
-    runs = {name: run(method, problems) for name, method in methods.items()}
+    # An airplane's plans take too long for a first call to matter.
+    warm_up = not isinstance(problems[0].model, Airplane)
+    runs = {name: run(method, problems, warm_up) for name, method in methods.items()}
     best = best_costs(runs.values())
     rows = [
         [
@@ -57,27 +62,27 @@ def _compare(title: str, methods: dict[str, Method], problems: Sequence[Problem]
     print_table(title, ["method", *SUMMARY, "subproblems", "dynamics error"], rows)
 
 
-def batch(name: str, problems: Sequence[Problem]) -> None:
+def batch(name: str, problems: Sequence[Problem], time_limit: float) -> None:
     """GuSTO and its rivals, all from the straight line."""
     title = f"{name}: from a straight line, {_NODES} nodes"
-    _compare(title, _contenders("straight", _NODES), problems)
+    _compare(title, _contenders("straight", _NODES, time_limit), problems)
 
 
-def airplane(name: str, problems: Sequence[Problem]) -> None:
+def airplane(name: str, problems: Sequence[Problem], time_limit: float) -> None:
     """Each method from each of the three guesses."""
     methods = {
         f"{guess}: {label}": method
         for guess in _GUESSES
-        for label, method in _contenders(guess, None).items()
+        for label, method in _contenders(guess, None, time_limit).items()
     }
     _compare(f"{name}: the airplane's three guesses", methods, problems)
 
 
-def shooting(name: str, problems: Sequence[Problem]) -> None:
+def shooting(name: str, problems: Sequence[Problem], time_limit: float) -> None:
     """SCP alone against SCP with shooting, on the problems that both solve."""
     rows = []
     for guess in ("auto", "straight"):
-        methods = (ours(guess=guess, shooting=on) for on in (False, True))
+        methods = (ours(guess=guess, shooting=on, time_limit=time_limit) for on in (False, True))
         runs = [list(filter(None, run(method, problems))) for method in methods]
         both = [pair for pair in zip(*runs, strict=True) if all(r.solved for r in pair)]
         for k, label in enumerate(("SCP only", "SCP + shooting")):
@@ -109,6 +114,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     )
     parser.add_argument("--cases", type=int, default=30, help="the most problems in a suite")
     parser.add_argument("--flights", type=int, default=3, help="the same, for the airplane")
+    parser.add_argument("--time-limit", type=float, default=TIME_LIMIT, help="seconds a plan")
     names = ["batch", "airplane", "shooting"]
     parser.add_argument("--only", nargs="+", choices=names, default=names)
     parser.add_argument("--cpu-time", action="store_true", help="count processor, not wall time")
@@ -123,7 +129,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
             (shooting, [p for p in problems if p not in planes]),
         ):
             if suited and experiment.__name__ in options.only:
-                experiment(name, suited)
+                experiment(name, suited, options.time_limit)
 
 
 if __name__ == "__main__":

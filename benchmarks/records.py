@@ -10,14 +10,14 @@ from typing import Any
 
 import numpy as np
 
-from gusto_planner import Problem, Result, plan, prepare
+from gusto_planner import Problem, Result, Status, plan, prepare
 from gusto_planner.optimize.verify import fly, verify
 
 Solve = Callable[[], Result]
 Method = Callable[[Problem], Solve | None]
 """Does what may be done outside the timing. None: the method cannot express the problem."""
 
-TIME_LIMIT = 20.0
+TIME_LIMIT = 10.0
 _CLOCK = "GUSTO_BENCHMARK_CLOCK"
 
 
@@ -40,6 +40,7 @@ class Record:
     error: float = np.nan
     iterations: int = 0
     shot: bool = False
+    timed_out: bool = False
 
     @property
     def solved(self) -> bool:
@@ -52,7 +53,7 @@ def ours(**options: Any) -> Method:
 
     def method(problem: Problem) -> Solve:
         prepare(problem)
-        return lambda: plan(problem, time_limit=TIME_LIMIT, **options)
+        return lambda: plan(problem, **({"time_limit": TIME_LIMIT} | options))
 
     return method
 
@@ -63,18 +64,20 @@ def measure(problem: Problem, solve: Solve) -> Record:
     result = solve()
     seconds, flight = now() - began, result.trajectory
     if flight is None or not (verdict := verify(problem, flight)).ok:
-        return Record(seconds, iterations=result.iterations)
+        return Record(
+            seconds, iterations=result.iterations, timed_out=result.status is Status.TIMEOUT
+        )
     flown = fly(problem.model, problem.start, flight).sample(flight.time)[0]
     error = float(np.abs(flown - flight.state).max())
     return Record(seconds, verdict.cost, error, result.iterations, result.shooting)
 
 
-def run(method: Method, problems: Sequence[Problem]) -> list[Record | None]:
-    """A record for each problem that the method can express. One request warms it up first."""
+def run(method: Method, problems: Sequence[Problem], warm_up: bool = True) -> list[Record | None]:
+    """A record for each problem that the method can express, after one request to warm it up."""
     records: list[Record | None] = []
     for problem in problems:
         solve = method(problem)
-        if solve is not None and not any(records):
+        if warm_up and solve is not None and not any(records):
             solve()
         records.append(None if solve is None else measure(problem, solve))
     return records
@@ -111,8 +114,9 @@ def summary(records: Sequence[Record | None], best: Sequence[float]) -> list[str
     """The cells under the headings `SUMMARY`."""
     tried = [(record, least) for record, least in zip(records, best, strict=True) if record]
     ratios = [record.cost / least for record, least in tried if least > 0]
+    solved, late = sum(r.solved for r, _ in tried), sum(r.timed_out for r, _ in tried)
     return [
-        f"{sum(record.solved for record, _ in tried)}/{len(tried)}",
+        f"{solved}/{len(tried)}" + f" ({late} timed out)" * bool(late),
         *(figure(percentile(ratios, share), ".3f") for share in (50, 90)),
         *(figure(milliseconds(records, share), ".1f") for share in (50, 95)),
     ]

@@ -10,7 +10,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -23,6 +23,7 @@ from gusto_planner.optimize.guess import cold_guesses
 from gusto_planner.optimize.gusto import MAX_ITERATIONS
 from gusto_planner.optimize.local import Local, Multipliers, Rows, pairs, stack
 from gusto_planner.optimize.options import Options, Stopped
+from gusto_planner.optimize.route import NoRoute
 from gusto_planner.optimize.shooting import STEP_TOLERANCE, Outcome
 from gusto_planner.optimize.solvers import SOLVERS
 from gusto_planner.optimize.transcription import Transcription
@@ -159,20 +160,24 @@ class _Rival(Attempts):
         self.history.append(iteration)
 
 
-def rival(rules: Rules, guess: str = "straight", nodes: int | None = None) -> Method:
-    """The method with these rules, from the planner's first guess of this kind."""
+def from_one_guess(
+    rules: Rules | None, guess: str, nodes: int | None = None, **settings: Any
+) -> Method:
+    """A rival, or GuSTO with no `rules`, from the first guess of this kind and no other."""
+    settings = {"shooting": False, "time_limit": TIME_LIMIT} | settings
 
     def solve(problem: Problem) -> Result:
-        options = Options(guess=guess, nodes=nodes, shooting=False, time_limit=TIME_LIMIT)
-        attempts = _Rival(problem, options, rules)
+        options = Options(guess=guess, nodes=nodes, **settings)
+        attempts = Attempts(problem, options) if rules is None else _Rival(problem, options, rules)
+        result = Result(status=Status.NOT_CONVERGED)
         try:
-            first = next(cold_guesses(problem, options), None)
-            result = first and attempts.run(first.draw())
+            if first := next(cold_guesses(problem, options), None):
+                result = attempts.run(first.draw()) or result
+        except NoRoute:
+            result = Result(status=Status.INFEASIBLE)
         except Stopped as stop:
             result = Result(status=stop.status)
-        return replace(
-            result or Result(status=Status.NOT_CONVERGED), history=tuple(attempts.history)
-        )
+        return replace(result, history=tuple(attempts.history))
 
     def method(problem: Problem) -> Callable[[], Result]:
         prepare(problem)

@@ -8,11 +8,11 @@ import pytest
 from benchmarks import cases, paper, scaling, speed
 from benchmarks.nlp import nlp
 from benchmarks.records import measure, ours, run
-from benchmarks.scp_baselines import SCVX, SCVX_BUFFERED, TRAJOPT, rival
+from benchmarks.scp_baselines import SCVX, SCVX_BUFFERED, TRAJOPT, from_one_guess
 from gusto_planner import Box, Cylinder, Sphere, World, load_scene, plan
 
 RIVALS = {"trajopt": TRAJOPT, "scvx": SCVX, "scvx with buffers": SCVX_BUFFERED}
-METHODS = {name: rival(rules, nodes=40) for name, rules in RIVALS.items()}
+METHODS = {name: from_one_guess(rules, "straight", 40) for name, rules in RIVALS.items()}
 METHODS |= {"fatrop": nlp("fatrop"), "ipopt": nlp("ipopt")}
 
 
