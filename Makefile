@@ -41,5 +41,5 @@ $(INTERFACES): $(ENVIRONMENT) CMakeLists.txt scripts/build_interfaces.sh $(wildc
 	@touch $@
 
 $(BENCH): $(ENVIRONMENT)
-	$(BIN)/pip install --quiet --editable ".[bench]" --config-settings editable_mode=compat
+	$(BIN)/pip install --quiet --editable ".[bench]"
 	@touch $@

@@ -31,8 +31,9 @@ command -v cmake >/dev/null || wanted+=("cmake<4")
 touch .venv/COLCON_IGNORE .venv/AMENT_IGNORE .venv/CATKIN_IGNORE
 echo "Installing into .venv; the first time takes a few minutes."
 .venv/bin/pip install --quiet "pip>=23.1"
-# The compat mode puts this folder on sys.path, where the generated interfaces can join it.
-.venv/bin/pip install --quiet "${wanted[@]}" --config-settings editable_mode=compat
+.venv/bin/pip install --quiet "${wanted[@]}"
+# Only a package that is on sys.path wins over the folder of the same name with the interfaces.
+pwd >"$(.venv/bin/python -c 'import sysconfig; print(sysconfig.get_path("purelib"))')/gusto.pth"
 
 if [[ -z ${ROS_DISTRO:-} ]]; then
     # The wheels export include folders of the machine that built them, which CMake refuses.
