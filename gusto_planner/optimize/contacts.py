@@ -115,6 +115,8 @@ class ContactFinder:
             np.zeros(len(point), bool),
         )  # fmt: skip
 
+        # At an end that is at rest, the slope is only round-off.
+        slope = np.where(inner | (np.abs(slope) > 1e-4 * pace), slope, np.where(sample, -1.0, 1.0))
         early = ((slope[:-1] < 0) & (slope[1:] >= 0) & (gap[1:] < 2 * stride)).nonzero()[0]
         late = early + 1
         turning = dots(normal[early], normal[late])
@@ -189,7 +191,15 @@ class ContactFinder:
         heading = contacts.motion[:, 1] / speed[:, None]
         along = dots(contacts.normal, heading)
         aside, along = contacts.normal - along[:, None] * heading, np.abs(along)
-        square = (along < 0.7) & (speed > 0.05 * pace) & (contacts.touch | sliding)
+        square, touches = along < 0.7, contacts.touch.nonzero()[0]
+        if sliding and len(touches):
+            # Next to a touch, even a sample that faces its piece only slides past it.
+            beside = np.abs(contacts.place[:, None] - contacts.place[touches]) < 1.5
+            beside &= contacts.piece[:, None] == contacts.piece[touches]
+            square |= (beside & square[touches] & (speed[touches] > 0.5 * speed[:, None])).any(
+                axis=1
+            )
+        square &= (speed > 0.05 * pace) & (contacts.touch | sliding)
         square &= np.abs(contacts.place - self._count / 2) < self._count / 2 - 0.5
         contacts.normal = np.where(square[:, None], aside, contacts.normal)
         if through is not None and len(through):

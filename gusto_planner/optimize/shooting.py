@@ -30,6 +30,8 @@ from gusto_planner.optimize.transcription import Transcription
 STEP_TOLERANCE = 3e-3
 """Iterates this close, in `Local.distance`, have met: the cost then moves by about its square."""
 _MOST_STEPS = 25
+_PROMPT_STEPS, _MOST_RELAXED = 6, 5
+"""A slow shot is creeping along a flat valley. Its tolerance grows, up to this many times."""
 _MOST_SETBACKS = 5
 _BREACH_PRICE = 0.2
 """What a breach adds to the merit, as a share of the largest multiplier."""
@@ -60,7 +62,7 @@ def shoot(
 
     local, best, setbacks = problem.turned(seed.local, sliding=True), seed, 0
     damping, duals = 0.0, seed.multipliers or Multipliers.none(local)
-    for _ in range(_MOST_STEPS):
+    for count in range(_MOST_STEPS):
         check()
         if (found := _newton_step(problem, local, duals, damping)) is None:
             break
@@ -68,7 +70,10 @@ def shoot(
         size = max(
             local.distance(step), damping * float(np.abs(step[:, problem.defect_columns]).mean())
         )
-        if size <= STEP_TOLERANCE and local.feasible:
+        if (
+            size <= STEP_TOLERANCE * min(max(count - _PROMPT_STEPS, 1), _MOST_RELAXED)
+            and local.feasible
+        ):
             if local.cost <= priced(seed.local) + STEP_TOLERANCE**2:
                 return Outcome(local, duals, max(size, local.drift))
             break
@@ -104,7 +109,7 @@ def _newton_step(
     if not np.isfinite(exact).all():
         return None
     if damping:
-        exact, states = exact.copy(), problem.defect_columns
+        exact, states = exact + min(20 * damping, 1.0) * local.hessian, problem.defect_columns
         exact[:, states, states] += damping / problem.count
     factor = system.factorise(exact, clamp=False)
     softer = _convexified(exact, local.hessian)
