@@ -7,7 +7,13 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from gusto_planner.arrays import Array
-from gusto_planner.optimize.blocks import independent_blocks, whole
+from gusto_planner.optimize.blocks import (
+    NEGLIGIBLE,
+    Block,
+    first_block_leads,
+    independent_blocks,
+    whole,
+)
 from gusto_planner.optimize.clearance import room
 from gusto_planner.optimize.contacts import SAMPLES
 from gusto_planner.optimize.convex import Region
@@ -37,7 +43,7 @@ class Candidate:
 
     sketch: Sketch
     costate: Array
-    cost: float = 0.0
+    costs: list[float] = field(default_factory=list)
     residuals: list[float | None] = field(default_factory=list)
     breach: float | None = None
 
@@ -53,12 +59,8 @@ class Attempts:
 
     def run(self, sketch: Sketch, warm: bool = False, to_beat: float = np.inf) -> Result | None:
         """The plan from a guess, or why there is none. None if it cannot beat `to_beat`."""
-        problem, options, extra, patience = (
-            self._problem,
-            self._options,
-            base_margin(self._problem.model),
-            2 * SAMPLES,
-        )
+        problem, options = self._problem, self._options
+        extra, patience = base_margin(problem.model), 2 * SAMPLES
         can_refine, refined_for_breach = options.nodes is None, False
         sketch = on_target(problem, sketch)
         for repair in range(_REPAIRS + 1):
@@ -83,11 +85,8 @@ class Attempts:
                 )
             kinds = {fault.kind for fault in verdict.found}
             if candidate.breach is not None:
-                if (
-                    candidate.breach > (_NEARLY / 10 if "clearance" in kinds else _NEARLY)
-                    or refined_for_breach
-                    or not can_refine
-                ):
+                nearly = _NEARLY / 10 if "clearance" in kinds else _NEARLY
+                if candidate.breach > nearly or refined_for_breach or not can_refine:
                     break
                 refined_for_breach = True
             elif kinds == {"clearance"}:
@@ -115,29 +114,50 @@ class Attempts:
     def _solve(
         self, sketch: Sketch, margins: Margins, options: Options, warm: bool, to_beat: float
     ) -> Candidate | None:
+        """Solve the blocks apart if they allow it. A free time ties them, unless one decides it."""
         problem = self._problem
-        blocks = (
-            (whole(problem.model),) if sketch.grid.free else independent_blocks(System.of(problem))
-        )
-        candidate = Candidate(sketch, np.zeros_like(sketch.state))
+        blocks, joint = independent_blocks(System.of(problem)), (whole(problem.model),)
+        if not sketch.grid.free or len(blocks) == 1:
+            return self._solve_blocks(blocks, sketch, margins, options, warm, to_beat)
+        if first_block_leads(problem, blocks, sketch):
+            apart = self._solve_blocks(blocks, sketch, margins, options, warm, to_beat)
+            if apart is None or len(apart.costs) == 1:
+                return apart
+            if apart.breach is None and sum(apart.costs[1:]) <= NEGLIGIBLE * apart.costs[0]:
+                return apart
+        return self._solve_blocks(joint, sketch, margins, options, warm, to_beat)
+
+    def _solve_blocks(
+        self,
+        blocks: tuple[Block, ...],
+        sketch: Sketch,
+        margins: Margins,
+        options: Options,
+        warm: bool,
+        to_beat: float,
+    ) -> Candidate | None:
+        """Solve each block in turn. The first alone may change the durations."""
+        problem, candidate = self._problem, Candidate(sketch, np.zeros_like(sketch.state))
         if not sketch.grid.free:
-            candidate.cost = problem.time_weight * sketch.grid.time[-1]
+            to_beat -= problem.time_weight * sketch.grid.time[-1]
         for block in blocks:
             transcription = Transcription(problem, block, sketch, options.discretization, margins)
-            allowance = (to_beat - candidate.cost) / transcription.scales.cost
+            allowance = (to_beat - sum(candidate.costs)) / transcription.scales.cost
             outcome = self._solve_block(transcription, options, warm, allowance)
             local = outcome.local
             if local.finite:
                 candidate.sketch = transcription.fill(candidate.sketch, local.nodes)
-            candidate.cost += local.cost * transcription.scales.cost
+            candidate.costs.append(local.cost * transcription.scales.cost)
             candidate.residuals.append(outcome.residual)
             if outcome.multipliers is not None:
                 candidate.costate[:, block.states] = transcription.costate(outcome.multipliers)
-            if candidate.cost >= to_beat:
+            if sum(candidate.costs) >= to_beat:
                 return None
             if outcome.multipliers is None or not local.feasible:
                 candidate.breach = local.violation + local.drift if local.finite else np.inf
                 break
+            if sketch.grid.free:
+                sketch = replace(sketch, grid=replace(candidate.sketch.grid, free=False))
         return candidate
 
     def _solve_block(

@@ -8,9 +8,14 @@ from functools import cached_property, lru_cache
 import casadi as ca
 import numpy as np
 
-from gusto_planner.arrays import Indices
+from gusto_planner.arrays import Indices, norms
 from gusto_planner.models.base import Model, Symbol, dynamics, symbols
+from gusto_planner.optimize.grid import Sketch
 from gusto_planner.optimize.symbolic import System, body
+from gusto_planner.problem import Problem
+
+NEGLIGIBLE = 1e-3
+"""Blocks that cost this share of the first may follow its free time: at most as much is lost."""
 
 
 @dataclass(frozen=True)
@@ -69,6 +74,22 @@ def independent_blocks(system: System) -> tuple[Block, ...]:
 def mechanisms(model: Model) -> tuple[Block, ...]:
     """The blocks that the dynamics alone keep apart."""
     return _partition(model, *symbols(model), [])
+
+
+def first_block_leads(problem: Problem, blocks: tuple[Block, ...], guess: Sketch) -> bool:
+    """Whether the other blocks look too cheap and too far from their limits to sway a free time."""
+    model, lead = problem.model, blocks[0]
+    weight = System.of(problem).control_weight().diagonal()
+    efforts = weight * (guess.control**2).mean(axis=0)
+    leading = efforts[lead.controls].sum()
+    if efforts.sum() - leading > NEGLIGIBLE / 2 * (leading + problem.time_weight):
+        return False
+    # A guess is a cubic, whose peak can be shaved by a sixth at little cost.
+    return all(
+        norms(guess.state[:, model.states[limit.part]]).max() <= 1.2 * limit.size
+        for limit in model.limits()
+        if limit.part in model.states and limit.part not in lead.parts
+    )
 
 
 def _partition(model: Model, x: Symbol, u: Symbol, ties: list[Symbol]) -> tuple[Block, ...]:

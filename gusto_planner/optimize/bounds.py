@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from gusto_planner import rotations
-from gusto_planner.arrays import Array, Indices
+from gusto_planner.arrays import Array, Indices, dots
 from gusto_planner.models.base import Limit
 from gusto_planner.optimize.blocks import Block
 from gusto_planner.optimize.grid import Sketch
@@ -33,10 +33,10 @@ Points = tuple[Indices, Array]
 class Table:
     """Affine maps of the curves, gathered first and then evaluated together."""
 
-    def __init__(self, columns: int, depth: int) -> None:
-        self._columns, self._depth = columns, depth
+    def __init__(self, stage: Stage, depth: int) -> None:
+        self._columns, self._depth, self._linear = stage.columns, depth, stage.second is None
+        self._gradient: Array | None = None
         self._entries: list[tuple[Any, ...]] = []
-        self.add((np.zeros(0, np.intp), np.zeros((0, 4))), slice(0, 1), np.ones((1, 1)), 0.0)
 
     def add(self, at: Points, part: slice, matrix: Array, offset: Any, soft: bool = False) -> None:
         """`matrix @ part - offset` at each point: a row for each of its numbers, or else a ball."""
@@ -52,14 +52,22 @@ class Table:
 
     def close(self) -> None:
         """Join what was added."""
-        self.stage, self.maps, self._offsets, self._soft = (
-            np.concatenate(column) for column in zip(*self._entries, strict=True)
+        depth = self._depth or 1
+        nothing = (
+            np.zeros(0, np.intp),
+            np.zeros((0, depth, 4 * self._columns)),
+            np.zeros((0, depth)),
+        )
+        self.stage, self.maps, self._offsets, self._soft = map(
+            np.concatenate, zip((*nothing, np.zeros(0, bool)), *self._entries, strict=True)
         )
 
     def evaluate(self, curves: Array, jacobian: Array) -> Any:
         """The rows or balls at an iterate."""
-        value = (self.maps @ curves[self.stage, :, None])[:, :, 0] - self._offsets
-        gradient = self.maps @ jacobian[self.stage]
+        value = dots(self.maps, curves[self.stage, None]) - self._offsets
+        if self._gradient is None or not self._linear:
+            self._gradient = self.maps @ jacobian[self.stage]
+        gradient = self._gradient
         if self._depth:
             return Balls(self.stage, value, gradient, self._soft)
         return Rows(self.stage, value[:, 0], gradient[:, 0], self._soft)
@@ -77,8 +85,8 @@ class Bounds:
             min(at.stop - at.start, 3 if n == "orientation" else 99)
             for n, at in block.columns.items()
         )
-        self.equalities, self.rows = Table(stage.columns, 0), Table(stage.columns, 0)
-        self.balls = Table(stage.columns, depth)
+        self.equalities, self.rows = Table(stage, 0), Table(stage, 0)
+        self.balls = Table(stage, depth)
 
         unit = 1 / scale[: stage.states]
         start = problem.start[block.states]

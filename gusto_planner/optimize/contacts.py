@@ -138,7 +138,7 @@ class ContactFinder:
 
     def _near(self, points: Array, times: Array, stride: float) -> Any:
         world, samples = self._world, len(self._place)
-        ahead = self._size if world.faceted else max(0.12 * self._length, self._size)
+        ahead = max(1.5 * self._size, 0.02 * self._length)
         near = world.near(points, times, self._size + self._margins.extra + max(ahead, 2 * stride))
         if not world.faceted:
             return near
@@ -194,11 +194,10 @@ class ContactFinder:
         square, touches = along < 0.7, contacts.touch.nonzero()[0]
         if sliding and len(touches):
             # Next to a touch, even a sample that faces its piece only slides past it.
-            beside = np.abs(contacts.place[:, None] - contacts.place[touches]) < 1.5
-            beside &= contacts.piece[:, None] == contacts.piece[touches]
-            square |= (beside & square[touches] & (speed[touches] > 0.5 * speed[:, None])).any(
-                axis=1
-            )
+            steep, touches = (~square).nonzero()[0], touches[square[touches]]
+            beside = np.abs(contacts.place[steep, None] - contacts.place[touches]) < 1.5
+            beside &= contacts.piece[steep, None] == contacts.piece[touches]
+            square[steep] = (beside & (speed[touches] > 0.5 * speed[steep, None])).any(axis=1)
         square &= (speed > 0.05 * pace) & (contacts.touch | sliding)
         square &= np.abs(contacts.place - self._count / 2) < self._count / 2 - 0.5
         contacts.normal = np.where(square[:, None], aside, contacts.normal)

@@ -31,22 +31,23 @@ class Obstacles:
         self._world, self._count, self._time_column = world, count, stage.time_column
         self._centers = stage.center_columns.reshape(len(stage.radii), -1)
 
-    def _where(self, contacts: Contacts, chosen: Indices | slice) -> tuple[Indices, ...]:
-        """The index of each chosen contact's sphere in the curves."""
-        stage, columns = contacts.stage[chosen], self._centers[contacts.sphere[chosen]]
-        return stage[:, None, None], _COEFFICIENTS, columns[:, None]
-
     def _moves(
         self, contacts: Contacts, chosen: Indices | slice, weights: Array, jacobian: Array
     ) -> Array:
         """The derivative of `weights @ centre curves`, relative to the piece, for some contacts."""
-        moves = jacobian[self._where(contacts, chosen)]
+        stage, (spheres, dimension) = contacts.stage[chosen], self._centers.shape
+        by_sphere = jacobian[:, :, self._centers].transpose(0, 2, 1, 3, 4)
+        size, count = jacobian.shape[3], len(stage)
+        moves = by_sphere.reshape(-1, 4, dimension * size).take(
+            stage * spheres + contacts.sphere[chosen], axis=0
+        )
+        flat = (weights @ moves).reshape(count, weights.shape[1], dimension, size)
         if self._world.moving:
-            drift = self._world.velocity(contacts.piece[chosen])[:, None, :, None]
-            moves = moves - drift * jacobian[contacts.stage[chosen], :, self._time_column, None]
-        count, _, dimension, size = moves.shape
-        flat = weights @ moves.reshape(count, 4, dimension * size)
-        return np.asarray(flat.reshape(count, weights.shape[1], dimension, size))
+            delay = weights @ jacobian[stage, :, self._time_column]
+            flat -= (
+                self._world.velocity(contacts.piece[chosen])[:, None, :, None] * delay[:, :, None]
+            )
+        return np.asarray(flat)
 
     def rows(self, contacts: Contacts, jacobian: Array) -> Rows:
         """`-gap <= 0` for each contact."""
@@ -125,4 +126,8 @@ class Obstacles:
         active = multipliers.nonzero()[0]
         force = contacts.normal[active] * (multipliers[active, None] / -self.length)
         pulls = contacts.weights[active, :, None] * force[:, None]
-        np.add.at(loads, self._where(contacts, active), pulls)
+        stage, columns = (
+            contacts.stage[active, None, None],
+            self._centers[contacts.sphere[active], None],
+        )
+        np.add.at(loads, (stage, _COEFFICIENTS, columns), pulls)

@@ -31,8 +31,11 @@ def prepare(scene: Scene) -> None:
 @lru_cache(maxsize=64)
 def _prepare_system(system: System, durations: int) -> None:
     model = system.model
-    for block in (whole(model),) if durations else independent_blocks(system):
+    lead, *others = independent_blocks(system)
+    for block in {lead, whole(model) if durations else lead}:
         compiled_stage(system, block, durations, Options.discretization)
+    for block in others:
+        compiled_stage(system, block, 0, Options.discretization)
     if isinstance(model, FreeFlyer):
         # A small flight runs each library's own first-call set-up.
         final_time = 10 * np.sqrt(model.mass / model.max_force) + 2 / model.max_speed

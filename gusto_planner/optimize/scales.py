@@ -33,59 +33,56 @@ class Scales:
     share: Array
 
 
-def control_sizes(
-    problem: Problem, guess: Sketch, angles_alone: bool = False
-) -> tuple[Array, Array]:
-    """The size of each state and control, from how far the guess moves and what that takes."""
+def natural_sizes(problem: Problem, block: Block, guess: Sketch) -> tuple[Array, Array]:
+    """Sizes of a block's states and controls, from how far the guess moves and what that takes."""
     model, duration = problem.model, guess.grid.time[-1]
     limits = {limit.part: limit.size for limit in model.limits()}
-    state = np.ones(model.state_size)
-    for name, at in model.states.items():
+    state, control = np.ones(model.state_size), np.ones(model.control_size)
+    for name in block.parts:
+        if (at := model.states.get(name)) is None:
+            continue
         values = guess.state[:, at]
-        extent = float(norms(values - values[0]).max())
+        moved = [state[model.states[n].start] for n in _RATE_OF.get(name, ()) if n in model.states]
         if name == "position":
-            size = max(extent, 1e-3, _passing_room(problem))
+            state[at] = max(norms(values - values[0]).max(), 1e-3, _passing_room(problem))
         elif name in ("orientation", *ANGLES):
-            size = min(max(extent, 1e-2), 1.0) if angles_alone else 1.0
-        elif moved := [
-            state[model.states[n].start] for n in _RATE_OF.get(name, ()) if n in model.states
-        ]:
-            size = max(float(norms(values).max()), moved[0] / duration)
+            if "position" not in block.parts:
+                state[at] = min(max(norms(values - values[0]).max(), 1e-2), 1.0)
+        elif moved:
+            state[at] = max(norms(values).max(), moved[0] / duration)
         else:
-            size = limits.get(name) or max(float(norms(values).max()), 1.0)
-        state[at] = size
+            state[at] = limits.get(name) or max(norms(values).max(), 1.0)
 
     # A control's size is that which moves some state by its size in a quarter of the flight.
-    push = np.abs(_control_matrix(model)(guess.state[:1])[0][0]) / state[:, None] * duration / 4
-    control = np.ones(model.control_size)
+    push = (
+        np.abs(_control_matrix(model)(guess.state[:1])[0][0].T / state).max(axis=1) * duration / 4
+    )
+    used = np.abs(guess.control).sum(axis=0) / len(guess.control)
     for name, at in model.controls.items():
-        needed = max(1 / max(push[:, at].max(), 1e-300), np.abs(guess.control[:, at]).mean())
-        control[at] = min(needed, limits.get(name, 1e12))
+        control[at] = min(
+            max(used[at].max(), 1 / (push[at].max() + 1e-300)), limits.get(name, 1e12)
+        )
     return state, control
 
 
 def find_scales(problem: Problem, block: Block, guess: Sketch) -> Scales:
     """Scales for one block."""
     model, duration, system = problem.model, guess.grid.time[-1], System.of(problem)
-    state, control = control_sizes(problem, guess, "position" not in block.parts)
-    effort = np.diag(system.control_weight()) * control**2 * duration / 3
-    costs = {mechanism: effort[mechanism.controls].max() for mechanism in mechanisms(model)}
-    cost = max(costs[m] for m in costs if m.parts[0] in block.parts)
+    state, control = natural_sizes(problem, block, guess)
+    effort = system.control_weight().diagonal() * control**2 * duration / 3
+    costs = {m: effort[m.controls].max() for m in mechanisms(model) if m.parts[0] in block.parts}
+    cost, durations = max(costs.values()), np.zeros(0)
     if guess.grid.free:
-        cost += problem.time_weight * duration / 3
+        cost, durations = cost + problem.time_weight * duration / 3, guess.grid.durations
     if not system.plain_cost:
         running = measures(system)[0](guess.state, guess.control)[0]
         cost = max(cost, float(np.ptp(running)) * duration / 3)
-    share = np.ones(model.state_size + model.control_size)
+    node = np.concatenate([state[block.states], control[block.controls], durations])
+    share = np.ones(len(node))
     for mechanism, own in costs.items():
-        share[mechanism.states] = share[model.state_size + mechanism.controls] = own / cost
-    chosen = np.concatenate([block.states, model.state_size + block.controls])
-    durations = guess.grid.durations if guess.grid.free else np.zeros(0)
-    return Scales(
-        np.concatenate([np.concatenate([state, control])[chosen], durations]),
-        float(cost),
-        np.concatenate([np.clip(share[chosen], 1e-6, 1.0), np.ones(len(durations))]),
-    )
+        for name in mechanism.parts:
+            share[block.columns[name]] = max(own / cost, 1e-6)
+    return Scales(node, float(cost), share)
 
 
 def _passing_room(problem: Problem) -> float:

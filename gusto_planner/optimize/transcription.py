@@ -189,7 +189,7 @@ class Transcription:
         state, control, grid = sketch.state.copy(), sketch.control.copy(), sketch.grid
         state[:, self.block.states] = nodes[:, : self.stage.states]
         control[:, self.block.controls] = nodes[:, self.stage.states : self.stage.time_column]
-        if grid.free:
+        if self.guess.grid.free:
             durations = np.maximum(nodes[0, self.stage.time_column :], 1e-9)
             total = np.clip(durations.sum(), *self.problem.final_time)
             grid = replace(grid, durations=durations * total / durations.sum())

@@ -8,10 +8,11 @@ from dataclasses import replace
 import numpy as np
 
 from gusto_planner.arrays import norms
+from gusto_planner.optimize.blocks import whole
 from gusto_planner.optimize.clearance import room
 from gusto_planner.optimize.grid import Sketch
 from gusto_planner.optimize.guess.legs import leg_targets
-from gusto_planner.optimize.scales import control_sizes
+from gusto_planner.optimize.scales import natural_sizes
 from gusto_planner.problem import Problem
 from gusto_planner.targets import misses
 
@@ -29,7 +30,9 @@ def rollouts(problem: Problem, line: Sketch) -> Iterator[Sketch]:
     random = np.random.default_rng(0)
     waves = np.cos(np.pi * np.outer(grid.time / grid.time[-1], np.arange(_WAVES)))
     heights = random.normal(size=(_FLIGHTS, _WAVES, model.control_size))
-    heights *= random.uniform(0, 1.5, (_FLIGHTS, 1, 1)) * control_sizes(problem, line)[1]
+    heights *= (
+        random.uniform(0, 1.5, (_FLIGHTS, 1, 1)) * natural_sizes(problem, whole(model), line)[1]
+    )
     control = (waves @ heights).transpose(1, 0, 2)
     for limit in model.limits():
         if at := model.controls.get(limit.part):
