@@ -23,7 +23,7 @@ from gusto_planner.world import World
 SAMPLES = 4
 """Samples in each interval."""
 _SAG = 1 / (8 * SAMPLES**2)
-_REFINEMENTS = 4
+_REFINEMENTS = 6
 
 
 @lru_cache(maxsize=128)
@@ -173,11 +173,20 @@ class ContactFinder:
                 motion[:, 1] -= self._world.velocity(piece) * values[:, 1, -1:]
             now, gap = dots(normal, motion[:, 1]), distance - floor
             # The least distance is about now² / (2 bend) below this one.
-            if (now * now < (2e-5 + 0.1 * np.maximum(gap, 0.0)) * bend).all():
-                break
             before = now < 0
-            low, falling = np.where(before, place, low), np.where(before, now, falling)
-            high, rising = np.where(before, high, place), np.where(before, rising, now)
+            # Where a face rounds off, the slope is far from linear; the gentler side is believed.
+            chord = np.where(
+                before,
+                (now - falling) / (place - low + 1e-300),
+                (rising - now) / (high - place + 1e-300),
+            )
+            if (
+                now * now
+                <= (2e-5 + 0.1 * np.maximum(gap, 0.0)) * np.minimum(bend, np.abs(chord)) + 1e-16
+            ).all():
+                break
+            low, falling = np.where(before, place, low), np.where(before, now, falling / 2)
+            high, rising = np.where(before, high, place), np.where(before, rising / 2, now)
         touch = np.ones(len(early), bool)
         return Contacts(
             place, stage, sphere, piece, gap, normal, motion, time, weights[:, 0], touch

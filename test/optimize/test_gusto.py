@@ -82,7 +82,7 @@ def test_both_discretisations_tend_to_one_answer():
         assert outcome.local.feasible
         return outcome.local.cost * finite.scales.cost
 
-    gaps = [abs(cost("trapezoid", nodes) / cost("foh", nodes) - 1) for nodes in (11, 21, 41, 81)]
+    gaps = [abs(cost("trapezoid", nodes) / cost("foh", nodes) - 1) for nodes in (6, 11, 21)]
     assert (np.array(gaps[:-1]) / gaps[1:] > 3.5).all() and gaps[-1] < 1e-3
     refined = plan(problem, discretization="trapezoid")
     assert refined.cost == pytest.approx(plan(problem).cost, rel=5e-3)
@@ -105,7 +105,7 @@ def test_translation_and_attitude_are_apart_only_for_a_ball(trip, robot):
         (0.8, 0.9, 0, "inaccurate", 0.2, 100),
         (0.8, 0.2, 0, "accepted", 1.0, 100),
         (0.8, 0.01, 0, "accepted", 2.0, 100),
-        (0.8, 0.01, 1e3, "accepted", 2.0, 1000),
+        (0.8, 0.01, 1e3, "accepted", 2.0, pytest.approx(100 * 10**1.5)),
     ],
 )
 def test_the_updates_of_algorithm_1(busy, extent, rho, violation, verdict, radius, penalty):

@@ -59,6 +59,31 @@ def test_the_plan_just_clears_what_is_in_the_way(trip, goal, world, guess):
     assert 0.05 <= rooms(problem, result).min() < 0.052
 
 
+def test_a_touch_where_a_face_rounds_off_is_found_on_a_coarse_grid(trip):
+    # The slope of the distance has a kink there, which plain false position took for the minimum.
+    keep_in = [
+        ([-1, -1, -1], [9, 1, 1]),
+        ([9, -0.9, -0.2], [10, 0.3, 0.9]),
+        ([10, -1, -1], [24, 1, 1]),
+    ]
+    for y in np.linspace(0.1, 0.6, 6):
+        result = plan(
+            trip(
+                [22, y, -0.5], 170, start={"position": [0, 0.6, -0.3]}, world=World(keep_in=keep_in)
+            )
+        )
+        assert result.solved and {step.attempt for step in result.history} == {0}
+
+
+def test_a_robot_too_quick_for_its_route_stops_first(trip):
+    world = World([Box([0, 1], [3.4, 0.1])], [([-2.6, -1], [2.6, 3])])
+    result = plan(
+        trip([-2, 2], (5, 400), start={"velocity": [0.24, 0]}, world=world, time_weight=0.02)
+    )
+    assert result.solved and result.iterations <= 5
+    assert result.trajectory.state[:, 0].max() >= 0.24**2 / (2 * 0.02)
+
+
 def test_a_far_origin_changes_nothing(trip):
     costs = []
     for x in (0, 3e5):
