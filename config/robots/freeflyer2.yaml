@@ -10,13 +10,13 @@ max_force: 0.4
 max_torque: 0.05
 thrusters:
   max_thrust: 0.2
-  # The lever arm is 0.1146 m. The order is our assumption.
+  # The lever arm is 0.1146 m. The order is that of the robot's own thruster commands.
   nozzles:  # in the body frame; direction is that of the force on the robot
-    - {position: [0.1146, 0.1146], direction: [-1, 0]}
-    - {position: [0.1146, -0.1146], direction: [-1, 0]}
-    - {position: [-0.1146, 0.1146], direction: [1, 0]}
-    - {position: [-0.1146, -0.1146], direction: [1, 0]}
     - {position: [0.1146, 0.1146], direction: [0, -1]}
+    - {position: [0.1146, 0.1146], direction: [-1, 0]}
+    - {position: [-0.1146, 0.1146], direction: [1, 0]}
     - {position: [-0.1146, 0.1146], direction: [0, -1]}
-    - {position: [0.1146, -0.1146], direction: [0, 1]}
     - {position: [-0.1146, -0.1146], direction: [0, 1]}
+    - {position: [-0.1146, -0.1146], direction: [1, 0]}
+    - {position: [0.1146, -0.1146], direction: [-1, 0]}
+    - {position: [0.1146, -0.1146], direction: [0, 1]}
