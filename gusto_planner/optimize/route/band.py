@@ -23,10 +23,10 @@ from gusto_planner.world import Contacts
 _FEWEST_SAMPLES, _MOST_SAMPLES, _MOST_MODES = 24, 160, 20
 _SETTLED = 0.03
 # After each number of steps: how far above the best a band may be, and yet end up below it.
-_RIVALRY = (1.0, 1.3, 1.12, 1.06, 1.03, 1.0, 1.0, 1.0, 1.0)
+_RIVALRY = (1.0, 1.15, 1.05, 1.02, 1.0, 1.0, 1.0, 1.0, 1.0)
 _MOST_STEPS = len(_RIVALRY) - 1
-# A way's lattice makes it longer than the flight that it stands for.
-_SHORTER = 0.95
+# Ways are begun together while their efforts, guessed from their lengths, are within this factor.
+_AT_ONCE = 1.05
 _FIRST_ROWS = 64
 
 
@@ -67,9 +67,9 @@ def relax(probe: Probe, trip: Trip, ways: list[Array], velocity: Array) -> Itera
         return
     lengths = [float(arc_lengths(way)[-1]) for way in ways]
     rack = _Rack(probe, trip, velocity, min(lengths))
-    # With a moving start, no length bounds the effort.
-    shorter = 0.0 if velocity.any() else _SHORTER
-    bands = [_Band(w, 12 * (shorter * n) ** 2) for w, n in zip(ways, lengths, strict=True)]
+    # From rest, a flight of length L takes an effort of 12 L² or more.
+    floor = 0.0 if float(norms(velocity)) > 0.1 * min(lengths) else 12.0
+    bands = [_Band(way, floor * length**2) for way, length in zip(ways, lengths, strict=True)]
     given: list[_Band] = []
     if not rack.fits(ways[0]):
         taut = [pull_taut(probe, way) for way in ways[:3]]
@@ -77,7 +77,7 @@ def relax(probe: Probe, trip: Trip, ways: list[Array], velocity: Array) -> Itera
         return
     while bands:
         best = min(bands, key=lambda band: band.effort)
-        bar = best.effort * (1.0 if best.steps or best.route is not None else 1.2)
+        bar = best.effort * (1.0 if best.steps or best.route is not None else _AT_ONCE)
         rivals = [b for b in bands if b.route is None and b.effort <= bar * _RIVALRY[b.steps]]
         if rivals:
             rack.step(rivals)

@@ -19,7 +19,7 @@ from gusto_planner.world import World
 from gusto_planner.world.pieces import Mask, batches
 
 # By dimension: the finest first cell size, in radii, and the most such cells in one window.
-_FINEST = {2: 0.6, 3: 1.1}
+_FINEST = {2: 0.6, 3: 1.3}
 _CELLS = {2: 6000, 3: 8000}
 _MOST_PREPARED_CELLS = 20_000
 _MOST_TILES = 30_000
