@@ -4,6 +4,7 @@ The effort is a state to minimise, the norm limits are linearised at the nodes, 
 obstacles are tangent planes about the guess, at the nodes and between them. Time runs from 0 to 1,
 the duration is a constant state, and every variable is scaled to be of order one. Do not hand over
 the norm limits as cones: at 40 nodes, cvxpy then needs tens of gigabytes to compile the subproblem.
+The weights suit a fixed final time. With a free one in 3D they converge badly.
 """
 
 from __future__ import annotations
