@@ -51,10 +51,12 @@ class Candidate:
 class Attempts:
     """Tries guesses for one problem, and keeps the history of all their iterations."""
 
-    def __init__(self, problem: Problem, options: Options) -> None:
+    def __init__(
+        self, problem: Problem, options: Options, history: list[Iteration] | None = None
+    ) -> None:
         self._problem, self._options = problem, options
-        self.history: list[Iteration] = []
-        self._number = -1
+        self.history = [] if history is None else history
+        self._number = 0
         self._start_room, self._goal_room = _end_rooms(problem)
 
     def run(self, sketch: Sketch, warm: bool = False, to_beat: float = np.inf) -> Result | None:
@@ -64,7 +66,7 @@ class Attempts:
         can_refine, refined_for_breach = options.nodes is None, False
         sketch = on_target(problem, sketch)
         for repair in range(_REPAIRS + 1):
-            self._number += 1
+            self._number = self.history[-1].attempt + 1 if self.history else 0
             margins = self._margins(sketch, extra, patience)
             candidate = self._solve(sketch, margins, options, warm and not repair, to_beat)
             if candidate is None:

@@ -28,7 +28,9 @@ from gusto_planner.optimize.local import (
 )
 
 _STIFFNESS = 1e7
-_ROUNDS = 12
+_ROUNDS = 16
+_AT_ONCE = 24
+_FORGOTTEN = 0.01
 _CLAMP = 3e3
 
 
@@ -85,10 +87,9 @@ class NewtonSystem:
         free = lapack.dtbtrs(factor, -node_sums(gradient).ravel(), uplo="L")[0]
 
         rows = self._rows
-        working: Mask = self._was_active | (rows.value > 0)
-        multipliers = np.zeros(len(rows))
+        working = self._was_active | _worth_taking_up(rows, rows.value, rows.value > 0)
         for _ in range(_ROUNDS):
-            held = free
+            held, multipliers = free, np.zeros(len(rows))
             if working.any():
                 found = _hold(factor, free, rows[working], size)
                 if found is None:
@@ -100,7 +101,7 @@ class NewtonSystem:
             broken = (excess > 1e-7) & ~working
             if not broken.any():
                 break
-            working |= _worst_of_each_stage(rows, excess, broken)
+            working = (working & (excess > -_FORGOTTEN)) | _worth_taking_up(rows, excess, broken)
         else:
             return None
         slip = local.defect + (local.jacobian @ both[:, :, None])[:, :, 0]
@@ -145,8 +146,14 @@ def _hold(factor: Array, free: Array, rows: Rows, size: int) -> tuple[Array, Arr
     return free - normals @ weights, weights
 
 
-def _worst_of_each_stage(rows: Rows, excess: Array, broken: Mask) -> Mask:
-    """Neighbouring samples say nearly the same, so only each stage's worst is taken up at once."""
-    worst = np.zeros(rows.stage.max() + 1)
-    np.maximum.at(worst, rows.stage[broken], excess[broken])
-    return broken & (excess >= 0.8 * worst[rows.stage])
+def _worth_taking_up(rows: Rows, excess: Array, broken: Mask) -> Mask:
+    """Some broken rows. Neighbouring samples say nearly the same, so a long run is thinned out."""
+    if np.count_nonzero(broken) <= _AT_ONCE:
+        return broken
+    peak = broken.copy()
+    peak[1:] &= excess[1:] >= excess[:-1]
+    peak[:-1] &= excess[:-1] >= excess[1:]
+    # Each limit has one row an interval, and along a saturated arc every one is needed.
+    every = broken.nonzero()[0]
+    peak[every[:: len(every) // _AT_ONCE]] = True
+    return peak | (broken & ~rows.soft)

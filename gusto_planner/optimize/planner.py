@@ -7,7 +7,6 @@ from threading import Event
 
 import numpy as np
 
-from gusto_planner.arrays import norms
 from gusto_planner.models import FreeFlyer
 from gusto_planner.optimize.attempt import Attempts
 from gusto_planner.optimize.diagnose import refuse, time_bound
@@ -19,7 +18,10 @@ from gusto_planner.problem import Problem
 from gusto_planner.result import Result, Status
 from gusto_planner.trajectory import Trajectory
 
-RATIO = 1.0
+_WORTH = 0.04
+"""The share of the effort that another way round must promise to save."""
+_COARSE_FIRST = 64
+"""A grid of more nodes than this starts from the plan on a grid of the planner's own choice."""
 
 
 def plan(
@@ -64,6 +66,10 @@ def _solve(problem: Problem, options: Options, attempts: Attempts) -> Result:
         return Result(
             status=Status.INFEASIBLE, message=cause + _time_advice(problem, options, bound)
         )
+    if (options.nodes or 0) > _COARSE_FIRST and (
+        result := _from_coarse(problem, options, attempts)
+    ):
+        return result
     warm = None
     if isinstance(options.guess, Trajectory):
         warm = warm_sketch(problem, options.guess, options.nodes)
@@ -85,17 +91,26 @@ def _solve(problem: Problem, options: Options, attempts: Attempts) -> Result:
     return replace(result, message=cause + advice)
 
 
+def _from_coarse(problem: Problem, options: Options, attempts: Attempts) -> Result | None:
+    """The plan on a fine grid, started from that on a coarse one, where contacts settle cheaply."""
+    coarse = replace(options, nodes=None)
+    flight = _solve(problem, coarse, Attempts(problem, coarse, attempts.history)).trajectory
+    result = flight and attempts.run(warm_sketch(problem, flight, options.nodes), warm=True)
+    return result if result and result.solved else None
+
+
 def _search(problem: Problem, options: Options, attempts: Attempts) -> Result:
     """The cheapest plan from the guesses that are worth trying, or else the first one's failure."""
-    best = failure = None
+    best, failure, bar = None, None, np.inf
     try:
         for guess in cold_guesses(problem, options):
-            if best is not None and (guess.spare or guess.effort > RATIO * _effort(problem, best)):
+            if best is not None and (guess.spare or guess.effort >= bar):
                 break
             result = attempts.run(guess.draw(), to_beat=(best and best.cost) or np.inf)
             if result is not None and result.solved:
-                best = result
-                if _nearly_straight(problem, best):
+                best, bar = result, (1 - _WORTH) * _effort(problem, result)
+                # Routes come in the order of their estimates, so none after this one reaches the bar.
+                if guess.effort >= bar:
                     break
             failure = failure or result
     except Stopped as stop:
@@ -113,13 +128,6 @@ def _effort(problem: Problem, result: Result) -> float:
     early, late = push[:-1], push[1:]
     squares = (early * early + early * late + late * late).sum(axis=1) / 3
     return float(np.diff(flight.time) @ squares * flight.duration**3)
-
-
-def _nearly_straight(problem: Problem, result: Result) -> bool:
-    """Whether a plan takes so little more effort than a straight line that no route gains much."""
-    assert result.trajectory is not None
-    path = result.trajectory.state[[0, -1], problem.model.states["position"]]
-    return bool(_effort(problem, result) <= 1.1 * 12 * norms(path[1] - path[0]) ** 2)
 
 
 def _time_advice(problem: Problem, options: Options, at_least: float) -> str:

@@ -27,10 +27,10 @@ from gusto_planner.optimize.local import Local, Multipliers
 from gusto_planner.optimize.newton import NewtonSystem
 from gusto_planner.optimize.transcription import Transcription
 
-STEP_TOLERANCE = 3e-3
+STEP_TOLERANCE = 1e-2
 """Iterates this close, in `Local.distance`, have met: the cost then moves by about its square."""
 _MOST_STEPS = 25
-_PROMPT_STEPS, _MOST_RELAXED = 6, 5
+_PROMPT_STEPS, _MOST_RELAXED = 6, 2
 """A slow shot is creeping along a flat valley. Its tolerance grows, up to this many times."""
 _MOST_SETBACKS = 5
 _BREACH_PRICE = 0.2

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
@@ -10,7 +10,7 @@ from itertools import islice
 
 import numpy as np
 
-from gusto_planner.arrays import Array, ProblemError
+from gusto_planner.arrays import ProblemError
 from gusto_planner.models import Airplane, FreeFlyer
 from gusto_planner.optimize.grid import Sketch
 from gusto_planner.optimize.guess.attitude import Style, styles
@@ -27,7 +27,7 @@ from gusto_planner.optimize.guess.sketch import sketch_routes
 from gusto_planner.optimize.guess.warm import warm_sketch
 from gusto_planner.optimize.guess.ways import level, routed_legs, straight_legs, swings
 from gusto_planner.optimize.options import Options
-from gusto_planner.optimize.route import NoRoute, effort
+from gusto_planner.optimize.route import NoRoute, Route
 from gusto_planner.optimize.symbolic import System
 from gusto_planner.optimize.tracked import track
 from gusto_planner.optimize.verify import measures
@@ -40,17 +40,12 @@ _MOST_ROUTES = 5
 class Guess:
     """A way round, drawn only when it is wanted.
 
-    `legs` are its routes, if it has any to compare. A `spare` is tried only while there is no plan.
+    `effort` is that of its routes, if known. A `spare` is tried only while there is no plan.
     """
 
     draw: Callable[[], Sketch]
-    legs: Sequence[Array] = ()
+    effort: float = 0.0
     spare: bool = False
-
-    @property
-    def effort(self) -> float:
-        """The estimate of `route.effort`."""
-        return sum(effort(leg) for leg in self.legs)
 
 
 def cold_guesses(problem: Problem, options: Options) -> Iterator[Guess]:
@@ -72,11 +67,15 @@ def _routed_guesses(problem: Problem, options: Options) -> Iterator[Guess]:
     draw = partial(sketch_routes, nodes=nodes, steer=True)
     first, hopeless = None, False
     for legs in islice(routed_legs(problem, options), _MOST_ROUTES):
-        if first is None and moving and not can_follow(problem, legs[0]):
+        if first is None and moving and not can_follow(problem, legs[0].points):
             yield from _stopping_guesses(problem, turns[0], options)
             hopeless = True
         for number, style in enumerate(turns if first is None else turns[:3]):
-            yield Guess(partial(draw, problem, legs, style), legs, spare=hopeless or number > 0)
+            yield Guess(
+                partial(draw, problem, legs, style),
+                sum(leg.effort for leg in legs),
+                spare=hopeless or number > 0,
+            )
         first = first or legs
     if moving and not hopeless:
         yield from _stopping_guesses(problem, turns[0], options)
@@ -84,8 +83,8 @@ def _routed_guesses(problem: Problem, options: Options) -> Iterator[Guess]:
     first = first or straight_legs(problem)
     if moving:
         # Overshoot and turn back: the stop itself may lie where no route can start.
-        ahead = first[0][0] + 0.6 * stopping_time(problem) * start_part(problem, "velocity")
-        legs = [np.insert(first[0], 1, ahead, axis=0), *first[1:]]
+        ahead = first[0].points[0] + 0.6 * stopping_time(problem) * start_part(problem, "velocity")
+        legs = [Route(np.insert(first[0].points, 1, ahead, axis=0)), *first[1:]]
         yield Guess(partial(draw, problem, legs, turns[0]), spare=True)
     shortest, longest = problem.final_time
     if shortest < longest:
@@ -107,7 +106,7 @@ def _stopping_guesses(problem: Problem, style: Style, options: Options) -> Itera
     stop = braking(problem)
     rest = from_rest(problem, stop)
 
-    def draw(legs: list[Array]) -> Sketch:
+    def draw(legs: list[Route]) -> Sketch:
         return after_stop(problem, stop, sketch_routes(rest, legs, style, None), options.nodes)
 
     with suppress(NoRoute):
@@ -129,7 +128,7 @@ def _tracked_guesses(
     flights = []
     for legs in found or [straight_legs(problem)]:
         options.check()
-        route = np.vstack([legs[0][:1], *(leg[1:] for leg in legs)])
+        route = np.vstack([legs[0].points[:1], *(leg.points[1:] for leg in legs)])
         flight = track(model, problem.start, route, problem.final_time)
         running = measures(System.of(problem))[0](flight.state, flight.control)[0][1:, 0]
         flights.append(((running + problem.time_weight) @ np.diff(flight.time), flight))

@@ -11,6 +11,7 @@ from gusto_planner.optimize.grid import Grid, Sketch
 from gusto_planner.optimize.guess.attitude import Keyframes, Style, keyframes, spatial, turning
 from gusto_planner.optimize.guess.legs import leg_targets, start_part
 from gusto_planner.optimize.guess.timing import Demand, choose_grid, durations
+from gusto_planner.optimize.route import Route
 from gusto_planner.problem import Problem
 from gusto_planner.targets import Target, nearest
 
@@ -21,10 +22,11 @@ _FINE = np.linspace(0, 1, 65)
 
 
 def sketch_routes(
-    problem: Problem, routes: list[Array], style: Style, nodes: int | None, steer: bool = False
+    problem: Problem, legs: list[Route], style: Style, nodes: int | None, steer: bool = False
 ) -> Sketch:
     """A guess that follows one polyline in each leg. With `steer`, a heading follows it too."""
     model, targets = problem.model, leg_targets(problem)
+    routes = [leg.points for leg in legs]
     lengths = np.array([norms(route[1:] - route[:-1]).sum() for route in routes])
     demand = Demand(lengths, np.zeros(len(routes)), sum(map(_winding, routes)))
     headings = np.array([routes[0][1] - routes[0][0], routes[-1][-1] - routes[-1][-2]])
@@ -42,11 +44,14 @@ def sketch_routes(
         frames = keyframes(problem, targets, routes, style, coasting)
         demand = Demand(lengths, frames.per_leg(len(routes)), demand.winding)
         if not coasting.any():
-            legs = durations(problem, demand, end_velocity, headings)
-        coasting = (first_spin + last_spin) * legs.sum() / 2
-    grid = choose_grid(problem, demand, legs, nodes)
+            times = durations(problem, demand, end_velocity, headings)
+        coasting = (first_spin + last_spin) * times.sum() / 2
+    grid = choose_grid(problem, demand, times, nodes)
     dwell = 0.15 if style.axis is not None and style.target is None else 0.0
-    position, velocity, acceleration = _along(problem, routes, grid, end_velocity, dwell)
+    own = None
+    if len(legs) == 1 and legs[0].timed and not dwell and not end_velocity.any():
+        own = _as_timed(routes[0], grid, model)
+    position, velocity, acceleration = own or _along(problem, routes, grid, end_velocity, dwell)
     attitude, spin, torque = _rotation(problem, frames, grid, first_spin, last_spin)
     state = np.hstack([position, velocity, attitude, spin])
     force = _limited(model.mass * acceleration, model.max_force)
@@ -79,6 +84,25 @@ def _rotation(
         return attitude, spin, spin_rate @ np.array(model.inertia)
     yaw = 2 * np.unwrap(np.arctan2(attitude[:, 2:3], attitude[:, 3:]), axis=0)
     return yaw - yaw[0] + start_part(problem, "yaw"), spin[:, 2:], model.inertia * spin_rate[:, 2:]
+
+
+def _as_timed(points: Array, grid: Grid, model: FreeFlyer) -> tuple[Array, Array, Array] | None:
+    """Position, velocity and acceleration on a route that is a flight, if the limits allow it."""
+    step = grid.time[-1] / (len(points) - 1)
+    between = (points[1:] - points[:-1]) / step
+    pushes = (between[1:] - between[:-1]) / step
+    if (
+        norms(between).max() > 1.1 * model.max_speed
+        or model.mass * norms(pushes).max() > 1.5 * model.max_force
+    ):
+        return None
+    pushes = np.concatenate([pushes[:1], pushes, pushes[-1:]])
+    place = grid.time / step
+    k = np.minimum(place.astype(np.intp), len(between) - 1)
+    share = (place - k)[:, None]
+    push = pushes[k] + share * (pushes[k + 1] - pushes[k])
+    position = points[k] + share * step * (between[k] - (1 - share) * step / 2 * push)
+    return position, between[k] + (share - 0.5) * step * push, push
 
 
 def _along(

@@ -9,18 +9,20 @@ from itertools import islice
 import numpy as np
 
 from gusto_planner.arrays import Array, norms
+from gusto_planner.models import FreeFlyer
 from gusto_planner.optimize.clearance import room, spheres
 from gusto_planner.optimize.guess.legs import free_points, leg_targets, start_part
+from gusto_planner.optimize.guess.timing import Demand, durations
 from gusto_planner.optimize.options import Options
-from gusto_planner.optimize.route import NoRoute, routes
+from gusto_planner.optimize.route import NoRoute, Route, routes
 from gusto_planner.problem import Problem, Scene
-from gusto_planner.targets import nearest
+from gusto_planner.targets import middle, nearest
 from gusto_planner.world import World
 
 
 def level(problem: Problem) -> Problem:
     """The problem, kept between the heights that the straight lines reach."""
-    world, points = problem.world, np.vstack(straight_legs(problem))
+    world, points = problem.world, np.vstack([leg.points for leg in straight_legs(problem)])
     spare = 1.5 * (route_radii(problem, problem.start)[0] + problem.clearance) + 0.1
     span = float(np.ptp(points, axis=0).max())
     boxes = np.array(
@@ -30,12 +32,12 @@ def level(problem: Problem) -> Problem:
     return replace(problem, world=World(world.obstacles, boxes[boxes[:, 1, 2] > boxes[:, 0, 2]]))
 
 
-def straight_legs(problem: Problem) -> list[Array]:
+def straight_legs(problem: Problem) -> list[Route]:
     """A line to the nearest point of each leg's target."""
     here, legs = start_part(problem, "position"), []
     for target in leg_targets(problem):
         there = nearest("position", target["position"], here) if "position" in target else here
-        legs.append(np.array([here, there]))
+        legs.append(Route(np.array([here, there])))
         here = there
     return legs
 
@@ -47,11 +49,11 @@ def route_radii(scene: Scene, state: Array) -> tuple[float, float, float]:
     return float((radii + arms).max()), float(radii.max()), float(max((radii - arms).max(), 0.0))
 
 
-def routed_legs(problem: Problem, options: Options) -> Iterator[list[Array]]:
+def routed_legs(problem: Problem, options: Options) -> Iterator[list[Route]]:
     """Collision-free polylines for all legs, for ever thinner balls while none gets through."""
     outer, thickest, inner = route_radii(problem, problem.start)
-    least = np.clip(
-        room(problem.model, problem.world, problem.start[None])[0], 0, problem.clearance
+    least = min(
+        max(room(problem.model, problem.world, problem.start[None])[0], 0), problem.clearance
     )
     wanted = [outer + problem.clearance, thickest + problem.clearance, inner + least]
     radii = sorted(set(wanted), reverse=True)
@@ -71,43 +73,47 @@ def routed_legs(problem: Problem, options: Options) -> Iterator[list[Array]]:
             return
 
 
-def _legs_for(problem: Problem, radius: float, options: Options) -> Iterator[list[Array]]:
+def _legs_for(problem: Problem, radius: float, options: Options) -> Iterator[list[Route]]:
     """The best route of every leg, and then each other route of one leg in turn."""
     world, targets = problem.world.still(), leg_targets(problem)
     here, legs, others = start_part(problem, "position"), [], []
-    velocity = start_part(problem, "velocity") if "velocity" in problem.model.states else None
     for number, target in enumerate(targets):
-        berthing = problem.approach is not None and number == len(targets) - 1
-        if "position" not in target or berthing:
-            found = iter(
-                [
-                    np.array(
-                        [here, nearest("position", target["position"], here) if berthing else here]
-                    )
-                ]
-            )
+        if "position" not in target:
+            found = iter([Route(np.array([here, here]))])
+        elif problem.approach is not None and number == len(targets) - 1:
+            found = iter([Route(np.array([here, middle(target["position"])]))])
         else:
             goals = free_points(target["position"], here, world, radius)
             if not len(goals):
                 raise NoRoute("no point of the goal is free", proven=False, where=None)
-            moving = velocity if number == 0 else None
-            found = routes(world, radius, here, goals, check=options.check, start_velocity=moving)
+            coast = _coast(problem, goals[0]) if len(targets) == 1 else None
+            found = routes(world, radius, here, goals, check=options.check, start_velocity=coast)
         legs.append(next(found))
         others.append(found)
-        here = legs[-1][-1]
+        here = legs[-1].points[-1]
     yield legs
     for number, found in enumerate(others):
         for route in found:
-            if number == len(legs) - 1 or np.array_equal(route[-1], legs[number][-1]):
+            if number == len(legs) - 1 or np.array_equal(route.points[-1], legs[number].points[-1]):
                 yield [*legs[:number], route, *legs[number + 1 :]]
 
 
-def swings(problem: Problem, legs: list[Array]) -> Iterator[list[Array]]:
+def _coast(problem: Problem, goal: Array) -> Array | None:
+    """How far a free-flyer would coast in about the time of the flight."""
+    if not isinstance(problem.model, FreeFlyer) or not start_part(problem, "velocity").any():
+        return None
+    chord = goal - start_part(problem, "position")
+    demand = Demand(norms(chord)[None], np.zeros(1), 0.0)
+    headings = np.array([chord, chord]) / (demand.lengths + 1e-300)
+    return start_part(problem, "velocity") * durations(problem, demand, 0 * chord, headings)
+
+
+def swings(problem: Problem, legs: list[Route]) -> Iterator[list[Route]]:
     """The first leg with a swing to each side, as ways round what moves."""
-    route = legs[0]
+    route = legs[0].points
     chord = route[-1] - route[0]
     sides = np.linalg.qr(np.column_stack([chord, np.eye(len(chord))]))[0].T[1:]
     width = max(0.3 * float(norms(chord)), 3 * route_radii(problem, problem.start)[0] + 0.1)
     for side in np.vstack([sides, -sides]):
         swing = [route[0] + share * chord + width * side for share in (0.3, 0.7)]
-        yield [np.array([route[0], *swing, route[-1]]), *legs[1:]]
+        yield [Route(np.array([route[0], *swing, route[-1]])), *legs[1:]]

@@ -15,7 +15,14 @@ import numpy as np
 from scipy.optimize import nnls
 
 from gusto_planner.arrays import Array, Indices, norms
-from gusto_planner.optimize.route.polyline import arc_lengths, at_shares, effort, pull_taut
+from gusto_planner.optimize.route.polyline import (
+    Route,
+    arc_lengths,
+    at_shares,
+    effort,
+    line_effort,
+    pull_taut,
+)
 from gusto_planner.optimize.route.probe import FITS, GRAZES, Probe, least_between
 from gusto_planner.optimize.route.ways import Trip
 from gusto_planner.world import Contacts
@@ -61,7 +68,7 @@ class _Band:
     contacts: Contacts | None = None
 
 
-def relax(probe: Probe, trip: Trip, ways: list[Array], velocity: Array) -> Iterator[Array]:
+def relax(probe: Probe, trip: Trip, ways: list[Array], velocity: Array) -> Iterator[Route]:
     """The relaxed ways, least effort first. Only those that might come next are worked on."""
     if not ways:
         return
@@ -73,7 +80,9 @@ def relax(probe: Probe, trip: Trip, ways: list[Array], velocity: Array) -> Itera
     given: list[_Band] = []
     if not rack.fits(ways[0]):
         taut = [pull_taut(probe, way) for way in ways[:3]]
-        yield from sorted(taut, key=lambda route: effort(route, velocity))
+        yield from sorted(
+            (Route(way, effort(way, velocity)) for way in taut), key=lambda route: route.effort
+        )
         return
     while bands:
         best = min(bands, key=lambda band: band.effort)
@@ -82,7 +91,7 @@ def relax(probe: Probe, trip: Trip, ways: list[Array], velocity: Array) -> Itera
         if rivals:
             rack.step(rivals)
         elif rack.confirm(best) and best.route is not None:
-            yield best.route
+            yield Route(best.route, best.effort, timed=best.contacts is not None)
             given.append(best)
             bands.remove(best)
         bands = _without_twins(given, bands, 0.8 * rack.radius)
@@ -156,7 +165,7 @@ class _Rack:
         chord = way[-1] - way[0]
         band.points = at_shares(way - self.start, self.share)
         band.straight = self.share[:, None] * chord + self.coast
-        band.least = float(12 * chord @ (chord - velocity) + 4 * velocity @ velocity)
+        band.least = line_effort(chord, velocity)
         rooms = self.trip.room[0], self.trip.room[norms(self.trip.points - way[-1]).argmin()]
         band.cramped = [(-k, room) for k, room in enumerate(rooms) if room < self.radius]
 

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy.linalg import solve_banded
 
@@ -9,6 +11,14 @@ from gusto_planner.arrays import Array, norms
 from gusto_planner.optimize.route.probe import FITS, Probe
 
 _STRIDES = np.unique(np.round(1.35 ** np.arange(2, 15)).astype(np.intp))
+
+
+class Route(NamedTuple):
+    """A polyline and its `effort`. If `timed`, it is a least-effort flight at even time steps."""
+
+    points: Array
+    effort: float = 0.0
+    timed: bool = False
 
 
 def arc_lengths(route: Array) -> Array:
@@ -66,14 +76,19 @@ def effort(route: Array, start_velocity: Array | None = None) -> float:
         route = route[[0, 0]]
     steps = np.diff(route, axis=0)
     velocity = np.zeros(route.shape[1]) if start_velocity is None else start_velocity
-    even = _spline_effort(steps, np.full(len(steps), 1 / len(steps)), velocity)
     if len(steps) == 1:
-        return even
+        return line_effort(steps[0], velocity)
+    even = _spline_effort(steps, np.full(len(steps), 1 / len(steps)), velocity)
     along = arc_lengths(route)
     # The times at which a least-effort straight flight has covered the same shares of its length.
     smooth = np.diff(0.5 - np.sin(np.arcsin(np.clip(1 - 2 * along / along[-1], -1, 1)) / 3))
     timings = (np.maximum(smooth, 1e-9) ** power for power in (1.0, 0.75))
     return min(even, *(_spline_effort(steps, t / t.sum(), velocity) for t in timings))
+
+
+def line_effort(chord: Array, velocity: Array) -> float:
+    """The least effort to move by `chord` in unit time, from `velocity` to rest."""
+    return float(12 * chord @ (chord - velocity) + 4 * velocity @ velocity)
 
 
 def _spline_effort(steps: Array, durations: Array, velocity: Array) -> float:

@@ -8,7 +8,7 @@ import numpy as np
 
 from gusto_planner.arrays import Array, norms
 from gusto_planner.optimize.route.band import relax
-from gusto_planner.optimize.route.polyline import arc_lengths, at_shares
+from gusto_planner.optimize.route.polyline import Route, arc_lengths, at_shares, line_effort
 from gusto_planner.optimize.route.probe import FITS, Probe, least_between
 from gusto_planner.optimize.route.refine import refine
 from gusto_planner.optimize.route.roadmap import (
@@ -44,11 +44,10 @@ def routes(
     *,
     check: Callable[[], None] = lambda: None,
     start_velocity: Array | None = None,
-) -> Iterator[Array]:
+) -> Iterator[Route]:
     """Polylines from `start` to one of `goals` for a ball in a still world, least effort first.
 
-    A free straight line comes first, as two vertices. Most other routes are least-effort flights
-    already: 24 vertices or more, at even steps of time. `start_velocity` is per unit time, as in
+    A free straight line comes first, as two vertices. `start_velocity` is per unit time, as in
     `effort`. `check` is called often, and may raise to stop the search. Raises `NoRoute` in place
     of the first route if none is found.
     """
@@ -59,12 +58,12 @@ def routes(
     in_sight = _in_sight(probe, trip)
     lines = [np.array([start, goal]) for goal in goals[in_sight][:1]]
     if in_sight[0]:
-        yield lines[0]
+        yield Route(lines[0], line_effort(goals[0] - start, velocity))
         if world.bounds is None or np.array_equal(start, goals[0]):
             return
     found = _first_look(probe, trip) or ([] if lines else _thorough(probe, trip))
     for route in relax(probe, trip, found + lines, velocity):
-        if not in_sight[0] or _strays(route, lines[0], probe.radius):
+        if not in_sight[0] or _strays(route.points, lines[0], probe.radius):
             yield route
 
 

@@ -16,7 +16,8 @@ HALL = [([-1, -1.5, -1.5], [4, 1.5, 1.5])]
 
 
 def search(world, radius, start, *goals, **options):
-    return routes(world, radius, np.array(start, float), np.array(goals, float), **options)
+    found = routes(world, radius, np.array(start, float), np.array(goals, float), **options)
+    return (route.points for route in found)
 
 
 def dense(route):
