@@ -198,9 +198,10 @@ def take_in(bench: Bench, topic: str, make: Callable[[int], Any], rounds: int) -
 
 def measure(bench: Bench, planner: subprocess.Popen[bytes], goals: int, rounds: int) -> None:
     """Print every figure, given a planner that has just been started."""
-    ready = bench.until(lambda: bench.goals.get_subscription_count() and bench.values)
+    # The node subscribes only once it has prepared its plans.
+    ready = bench.until(bench.goals.get_subscription_count)
     print(f"ready after {ready:.2f} s, with {megabytes(planner, 'VmRSS'):.0f} MB")
-    bench.until(lambda: bench.values["phase"] == "idle")
+    bench.until(lambda: bench.values.get("phase") == "idle")
     plans = []
     for turn in range(6):  # much the same goal; the very same one would inherit the last plan
         plans.append(1e3 * bench.fly(np.add(HATCH, 1e-3 * turn)).planning_seconds)
