@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import math
+import os
 import threading
 import time
 import traceback
 from collections.abc import Callable
+from contextlib import suppress
 
 import numpy as np
 from geometry_msgs.msg import WrenchStamped
@@ -27,6 +29,7 @@ from gusto_planner.ros.subscriptions import SENSOR
 PERIOD = 0.02
 _EARLY = 0.001  # a simulated clock that steps by the period must not miss a tick by rounding
 _PAUSE_SECONDS = 0.5
+_PRIORITY = 10
 _WHEEL_SPEED_TIMEOUT = 0.5
 
 
@@ -80,6 +83,8 @@ class Control:
         self._wheel_speed = messages.now_of(self._node), message.data
 
     def _run(self) -> None:
+        with suppress(OSError):  # only where the user may use real-time priorities
+            os.sched_setscheduler(0, os.SCHED_FIFO, os.sched_param(_PRIORITY))
         due, ticked, ticked_wall = -math.inf, -math.inf, time.monotonic()
         while not self._closed:
             self._wake.clear()

@@ -19,7 +19,7 @@ from visualization_msgs.msg import Marker, MarkerArray
 from gusto_planner.arrays import Array, ProblemError
 from gusto_planner.models import FreeFlyer
 from gusto_planner.problem import Scene
-from gusto_planner.ros import maps
+from gusto_planner.ros import maps, wire
 from gusto_planner.ros.frames import Frames, UnknownFrameError
 from gusto_planner.ros.geometry import Placement, body_spheres
 from gusto_planner.ros.marker_table import MarkerTable
@@ -209,12 +209,13 @@ class Mapper:
 
     def _read_field(self, topic: str) -> bool:
         try:
-            message = deserialize_message(self._newest[topic], _KINDS[topic])
+            message, data = wire.split(self._newest[topic], _KINDS[topic])
             item: Any
             if topic == "map":
-                item = maps.read_grid(message, self._frames.near(message.header), self._values)
+                frame = self._frames.near(message.header)
+                item = maps.read_grid(message, data, frame, self._values)
             else:
-                item = self._read_cloud(message)
+                item = self._read_cloud(message, data)
             World([item] if item else [])  # builds its search tables, while it can still be refused
         except Exception as error:
             waiting = isinstance(error, UnknownFrameError)
@@ -227,8 +228,8 @@ class Mapper:
         self._fields[topic] = item
         return True
 
-    def _read_cloud(self, message: PointCloud2) -> Obstacle | None:
-        points = self._frames.exact(message.header).points(maps.read_points(message))
+    def _read_cloud(self, message: PointCloud2, data: memoryview) -> Obstacle | None:
+        points = self._frames.exact(message.header).points(maps.read_points(message, data))
         stamp = seconds(message.header.stamp) or now_of(self._node)
         with self._lock:
             states = list(self._states)

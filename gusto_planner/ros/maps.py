@@ -1,4 +1,4 @@
-"""Occupancy grids and point clouds, from their messages."""
+"""Occupancy grids and point clouds, from their messages and the bytes of their `data`."""
 
 from __future__ import annotations
 
@@ -28,19 +28,19 @@ _NUMBERS = {
 
 
 def read_grid(
-    message: nav_msgs.OccupancyGrid, frame: Placement, values: Values
+    message: nav_msgs.OccupancyGrid, data: memoryview, frame: Placement, values: Values
 ) -> OccupancyGrid | None:
     """The grid in the planning frame, given where its own frame is. None if it has no cells."""
     info = message.info
     check_count("info", info.width * info.height, MAX_GRID_CELLS, "cells")
-    if len(message.data) != info.width * info.height:
-        cause = f"has {len(message.data):,} cells, but the grid is {info.width} by {info.height}"
+    if len(data) != info.width * info.height:
+        cause = f"has {len(data):,} cells, but the grid is {info.width} by {info.height}"
         raise ProblemError("data", cause)
-    if not len(message.data):
+    if not len(data):
         return None
     resolution = positive("info.resolution", info.resolution)
     origin = frame.holding(Placement.lenient("info.origin", info.origin))
-    cells = np.frombuffer(message.data, np.int8).reshape(info.height, info.width)
+    cells = np.frombuffer(data, np.int8).reshape(info.height, info.width)
     corner, turn = origin.position, origin.matrix
     if abs(turn[2, 2]) < _LEVEL:
         raise ProblemError("info.origin", "the grid is tilted; it must lie in the x-y plane")
@@ -57,7 +57,7 @@ def read_grid(
     )
 
 
-def read_points(message: PointCloud2) -> Array:
+def read_points(message: PointCloud2, data: memoryview) -> Array:
     """The finite points of a cloud in its own frame, whatever the layout of its bytes."""
     count = message.width * message.height
     check_count("data", count, MAX_CLOUD_POINTS, "points")
@@ -68,8 +68,8 @@ def read_points(message: PointCloud2) -> Array:
     row_step = row if message.height == 1 or message.row_step == 0 else message.row_step
     if row_step < row:
         raise ProblemError("row_step", f"is {row_step}, but a row's points take {row} bytes")
-    if len(message.data) < (needed := row_step * (message.height - 1) + row):
-        raise ProblemError("data", f"has {len(message.data):,} bytes, but needs {needed:,}")
+    if len(data) < (needed := row_step * (message.height - 1) + row):
+        raise ProblemError("data", f"has {len(data):,} bytes, but needs {needed:,}")
 
     fields = {field.name: field for field in message.fields}
     points = np.empty((message.height, message.width, 3))
@@ -84,7 +84,7 @@ def read_points(message: PointCloud2) -> Array:
             raise ProblemError(f"fields.{name}", f"ends past point_step, {message.point_step}")
         with np.errstate(invalid="ignore"):
             points[..., axis] = np.ndarray(
-                points.shape[:2], number, message.data, field.offset, (row_step, message.point_step)
+                points.shape[:2], number, data, field.offset, (row_step, message.point_step)
             )
     flat = points.reshape(count, 3)
     good = np.isfinite(flat[:, 0]) & np.isfinite(flat[:, 1]) & np.isfinite(flat[:, 2])

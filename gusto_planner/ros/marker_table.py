@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import time
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -20,6 +21,9 @@ from gusto_planner.world import Box, Cylinder, Obstacle, Sphere
 from gusto_planner.world.limits import MAX_OBSTACLES, check_count
 
 _VELOCITY = "/velocity"
+# Small NumPy calls let go of the interpreter so briefly and so often that a waiting thread neither
+# gets it nor is given its turn. A loop of them has to pause, or the wrench starves.
+_WORK_SECONDS, _REST_SECONDS = 0.003, 0.0001
 
 Key = tuple[str, int]
 Locate = Callable[[Marker], Placement]
@@ -87,8 +91,12 @@ class MarkerTable:
     def update(self, now: float, locate: Locate, values: Values) -> tuple[bool, list[str]]:
         """Whether the obstacles have changed, and what has newly been found wrong."""
         count = self._spare + sum(len(entry.obstacles) for entry in self._entries.values())
+        rested = time.monotonic()
         for key, entry in self._entries.items():
             if entry.due or (entry.marker.frame_locked and not entry.fault):
+                if time.monotonic() > rested + _WORK_SECONDS:
+                    time.sleep(_REST_SECONDS)
+                    rested = time.monotonic()
                 count -= len(entry.obstacles)
                 self._read(key, entry, locate, values, count)
                 count += len(entry.obstacles)

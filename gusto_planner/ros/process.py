@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import ctypes
 import gc
 import os
 import signal
@@ -21,7 +20,6 @@ from rclpy.utilities import remove_ros_args
 _SIGNALS = {signal.SIGINT, signal.SIGTERM, signal.SIGHUP}
 # A thread that wakes waits this long for the interpreter, each time that it has let go of it.
 _SWITCH_SECONDS = 0.0005
-_M_MMAP_THRESHOLD, _LARGE_BYTES = -3, 1 << 20
 
 
 def serve(command: str, usage: str, args: Sequence[str], build: Callable[[], Any]) -> int:
@@ -50,7 +48,6 @@ def serve(command: str, usage: str, args: Sequence[str], build: Callable[[], Any
     watched = {number for number in _SIGNALS if signal.getsignal(number) != signal.SIG_IGN}
     signal.pthread_sigmask(signal.SIG_BLOCK, watched)
     sys.setswitchinterval(_SWITCH_SECONDS)
-    _give_back_large_blocks()
     rclpy.init(args=words, signal_handler_options=SignalHandlerOptions.NO)
 
     spinner = _Spinner(command, build)
@@ -65,12 +62,6 @@ def serve(command: str, usage: str, args: Sequence[str], build: Callable[[], Any
         sys.stderr.flush()
         os._exit(code)
     return code
-
-
-def _give_back_large_blocks() -> None:
-    """Left to itself, glibc lets each thread keep as much memory as its largest map has needed."""
-    if mallopt := getattr(ctypes.CDLL(None), "mallopt", None):
-        mallopt(_M_MMAP_THRESHOLD, _LARGE_BYTES)
 
 
 class _Spinner(threading.Thread):

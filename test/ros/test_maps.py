@@ -3,17 +3,26 @@
 import numpy as np
 import pytest
 from nav_msgs.msg import OccupancyGrid
+from rclpy.serialization import serialize_message
 from scipy.spatial.transform import Rotation
 from sensor_msgs.msg import PointCloud2, PointField
 
 from gusto_planner.arrays import ProblemError
-from gusto_planner.ros import maps, messages
+from gusto_planner.ros import maps, messages, wire
 from gusto_planner.ros.geometry import HERE
 from gusto_planner.ros.planner_options import OPTIONS
 from gusto_planner.world import World
 
 VALUES = {name: option.default for name, option in OPTIONS.items()}
 POINTS = np.array([[1, 2, 3], [np.nan, 0, 0], [-4, 5.5, 6], [7, np.inf, 9]])
+
+
+def read_grid(message, *rest):
+    return maps.read_grid(*wire.split(serialize_message(message), OccupancyGrid), *rest)
+
+
+def read_points(message):
+    return maps.read_points(*wire.split(serialize_message(message), PointCloud2))
 
 
 def grid(turn):
@@ -50,7 +59,7 @@ def cloud(order="<", number="f4", height=1):
 )
 def test_a_grid_lies_where_its_origin_puts_it(angles, options, blocked):
     turn = Rotation.from_euler("xyz", angles, degrees=True)
-    world = World([maps.read_grid(grid(turn), HERE, VALUES | options)])
+    world = World([read_grid(grid(turn), HERE, VALUES | options)])
     centers = turn.apply([(i % 4 + 0.5, i // 4 + 0.5, 0) for i in range(8)])[:, :2] + (10, 20)
     assert np.flatnonzero(world.distance(centers) <= 0).tolist() == blocked
 
@@ -58,18 +67,18 @@ def test_a_grid_lies_where_its_origin_puts_it(angles, options, blocked):
 def test_a_tilted_or_a_huge_grid_is_refused_and_an_empty_one_clears():
     tilted = grid(Rotation.from_euler("x", 0.3))
     with pytest.raises(ProblemError, match="tilted"):
-        maps.read_grid(tilted, HERE, VALUES)
+        read_grid(tilted, HERE, VALUES)
     tilted.info.width = tilted.info.height = 60_000
     with pytest.raises(ProblemError, match="the limit is"):
-        maps.read_grid(tilted, HERE, VALUES)
-    assert maps.read_grid(OccupancyGrid(), HERE, VALUES) is None
+        read_grid(tilted, HERE, VALUES)
+    assert read_grid(OccupancyGrid(), HERE, VALUES) is None
 
 
 @pytest.mark.parametrize("order", "<>")
 @pytest.mark.parametrize("number", ["f4", "f8"])
 @pytest.mark.parametrize("height", [1, 2])
 def test_a_cloud_is_read_in_any_layout_without_its_gaps(order, number, height):
-    assert maps.read_points(cloud(order, number, height)).tolist() == [[1, 2, 3], [-4, 5.5, 6]]
+    assert read_points(cloud(order, number, height)).tolist() == [[1, 2, 3], [-4, 5.5, 6]]
 
 
 @pytest.mark.parametrize(
@@ -88,7 +97,7 @@ def test_a_malformed_cloud_is_refused(change, reason):
     for name, value in change.items():
         setattr(message, name, value)
     with pytest.raises(ProblemError, match=reason):
-        maps.read_points(message)
+        read_points(message)
 
 
 def test_the_robot_and_the_floor_are_left_out_of_a_cloud():
@@ -98,3 +107,15 @@ def test_the_robot_and_the_floor_are_left_out_of_a_cloud():
     planar = maps.cloud_of(points, 2, body, VALUES | {"min_height": -0.1})
     assert planar.points.tolist() == [[0.23, 0]]
     assert maps.cloud_of(points[:1], 3, body, VALUES) is None
+
+
+@pytest.mark.parametrize("letters", range(9))
+def test_the_bytes_are_split_off_at_every_alignment(letters):
+    for message in grid(Rotation.identity()), cloud():
+        message.header = messages.header(12.5, "f" * letters)
+        if isinstance(message, PointCloud2):
+            message.fields[-1].name, message.is_dense = "y" * letters, True
+        rest, data = wire.split(serialize_message(message), type(message))
+        assert bytes(data) == message.data.tobytes() and not len(rest.data)
+        rest.data = message.data
+        assert rest == message
