@@ -19,6 +19,7 @@ from gusto_planner.optimize.contacts import SAMPLES
 from gusto_planner.optimize.convex import Region
 from gusto_planner.optimize.grid import Sketch
 from gusto_planner.optimize.guess.legs import leg_targets, on_target
+from gusto_planner.optimize.guess.unwedge import unwedged
 from gusto_planner.optimize.gusto import run_gusto
 from gusto_planner.optimize.local import Local
 from gusto_planner.optimize.margins import Margins, base_margin
@@ -32,7 +33,7 @@ from gusto_planner.problem import Problem
 from gusto_planner.result import Iteration, Result, Status
 from gusto_planner.targets import Near
 
-_REPAIRS = 6
+_REPAIRS, _UNWEDGINGS = 6, 3
 _NEARLY = 0.03
 """A breach this small, in scaled units, may be the grid's fault and not the problem's."""
 
@@ -64,14 +65,15 @@ class Attempts:
         problem, options = self._problem, self._options
         extra, patience = base_margin(problem.model), 2 * SAMPLES
         can_refine, refined_for_breach = options.nodes is None, False
+        lone = options.guess in ("straight", "tracked_line")
         sketch = on_target(problem, sketch)
         for repair in range(_REPAIRS + 1):
             self._number = self.history[-1].attempt + 1 if self.history else 0
             margins = self._margins(sketch, extra, patience)
-            candidate = self._solve(sketch, margins, options, warm and not repair, to_beat)
-            if candidate is None:
+            found = self._solve(sketch, margins, options, warm and not repair, to_beat)
+            if found is None:
                 return None
-            sketch = candidate.sketch
+            candidate, sketch = found, found.sketch
             trajectory = sketch.trajectory(problem.model)
             options.check()
             verdict = verify(problem, trajectory)
@@ -89,6 +91,10 @@ class Attempts:
             if candidate.breach is not None:
                 nearly = _NEARLY / 10 if "clearance" in kinds else _NEARLY
                 if candidate.breach > nearly or refined_for_breach or not can_refine:
+                    # A lone guess has no other way round to fall back on.
+                    if lone and "clearance" in kinds and repair < _UNWEDGINGS:
+                        sketch = unwedged(problem, sketch)
+                        continue
                     break
                 refined_for_breach = True
             elif kinds == {"clearance"}:

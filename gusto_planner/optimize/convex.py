@@ -38,6 +38,7 @@ class Subproblem:
     trusted: Indices | None
     virtual: Indices
     states: int
+    tolerance: float = 1e-7
 
 
 @dataclass(eq=False)

@@ -15,6 +15,8 @@ from gusto_planner.optimize.subproblem import solve_subproblem
 from gusto_planner.optimize.transcription import Transcription
 
 MAX_ITERATIONS = 100
+_CLEAR_ENOUGH = 0.02
+"""From deeper inside an obstacle, a shot may take another way round than SCP would."""
 _HOPE = 0.08
 """The share by which the cost may yet fall after the first iteration."""
 
@@ -45,11 +47,11 @@ def run_gusto(problem: Transcription, options: Options, log: Log, to_beat: float
             last_step = step
             if candidate.cost > to_beat * (1 + _HOPE / (1 + k)):
                 verdict = "too costly"
-            elif aiming:  # section III-C; each miss puts the next shot off a little longer
+            elif aiming and candidate.violation < _CLEAR_ENOUGH:  # section III-C
                 best, next_shot = shoot(problem, best, region, options.check), k + 1 + k // 2
             if best.residual is not None:
                 verdict = "the shot landed"
-            elif candidate.feasible and current.distance(step.change) <= STEP_TOLERANCE:
+            elif candidate.feasible and current.closeness(step.change) <= STEP_TOLERANCE:
                 verdict = "converged"  # line 3
         log(candidate, region, rho, verdict)
         if verdict not in (trust.ACCEPTED, trust.INACCURATE, trust.OUTSIDE):

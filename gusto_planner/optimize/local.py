@@ -192,6 +192,10 @@ class Local:
             np.isfinite(self.cost + self.drift + self.jacobian.sum() + self.rows.value.sum())
         )
 
+    def closeness(self, step: Array) -> float:
+        """`distance` relative to the cost: the cost moves by about the square of this share."""
+        return self.distance(step) / max(abs(self.cost), 1e-2) ** 0.5
+
     def distance(self, step: Array) -> float:
         """The size of a step in the cost's own metric, which weighs each part by what it costs."""
         both = pairs(step)

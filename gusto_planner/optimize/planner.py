@@ -109,7 +109,7 @@ def _search(problem: Problem, options: Options, attempts: Attempts) -> Result:
             result = attempts.run(guess.draw(), to_beat=(best and best.cost) or np.inf)
             if result is not None and result.solved:
                 best, bar = result, (1 - _WORTH) * _effort(problem, result)
-                # Routes come in the order of their estimates, so none after this one reaches the bar.
+                # Routes come in the order of their estimates, so no later one reaches the bar.
                 if guess.effort >= bar:
                     break
             failure = failure or result

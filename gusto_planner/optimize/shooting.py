@@ -27,11 +27,13 @@ from gusto_planner.optimize.local import Local, Multipliers
 from gusto_planner.optimize.newton import NewtonSystem
 from gusto_planner.optimize.transcription import Transcription
 
-STEP_TOLERANCE = 1e-2
-"""Iterates this close, in `Local.distance`, have met: the cost then moves by about its square."""
+STEP_TOLERANCE = 3e-3
+"""Iterates this close, in `Local.closeness`, have met."""
+_NEARLY_THERE = 3 * STEP_TOLERANCE
+_UNUSED = 1e-4
 _MOST_STEPS = 25
-_PROMPT_STEPS, _MOST_RELAXED = 6, 2
-"""A slow shot is creeping along a flat valley. Its tolerance grows, up to this many times."""
+_PROMPT_STEPS = 7
+"""A shot that takes more steps is creeping along a flat valley, and its tolerance is doubled."""
 _MOST_SETBACKS = 5
 _BREACH_PRICE = 0.2
 """What a breach adds to the merit, as a share of the largest multiplier."""
@@ -60,27 +62,27 @@ def shoot(
     def priced(local: Local) -> float:
         return local.cost + region.penalty * local.violation + region.virtual_price * local.drift
 
+    def acceptable(local: Local) -> bool:
+        return local.cost <= priced(seed.local) + STEP_TOLERANCE**2
+
     local, best, setbacks = problem.turned(seed.local, sliding=True), seed, 0
     damping, duals = 0.0, seed.multipliers or Multipliers.none(local)
     for count in range(_MOST_STEPS):
         check()
         if (found := _newton_step(problem, local, duals, damping)) is None:
             break
-        step, duals = found
+        step, duals, saddle = found
         size = max(
-            local.distance(step), damping * float(np.abs(step[:, problem.defect_columns]).mean())
+            local.closeness(step), damping * float(np.abs(step[:, problem.defect_columns]).mean())
         )
-        if (
-            size <= STEP_TOLERANCE * min(max(count - _PROMPT_STEPS, 1), _MOST_RELAXED)
-            and local.feasible
-        ):
-            if local.cost <= priced(seed.local) + STEP_TOLERANCE**2:
-                return Outcome(local, duals, max(size, local.drift))
-            break
+        # Steps away from a saddle start small, so there a small one proves less.
+        tolerance = STEP_TOLERANCE * (2 if count > _PROMPT_STEPS else 0.1 if saddle else 1)
+        if size <= tolerance and _settled(local, duals):
+            return Outcome(local, duals, max(size, local.drift)) if acceptable(local) else best
         largest = max(duals.rows.max(initial=0.0), duals.balls.max(initial=0.0), 0.1)
         if largest > 1e3 * region.penalty:
             break
-        bar = _merit(local, duals, largest) + STEP_TOLERANCE**2 + 0.1 * size**2
+        bar = _merit(local, duals, largest) + STEP_TOLERANCE**2 + 0.1 * local.distance(step) ** 2
         share = 1 / max(problem.reach(local, duals, step), 1.0)
         while setbacks <= _MOST_SETBACKS:
             trial = problem.moved(local, share * step, sliding=True)
@@ -96,14 +98,30 @@ def shoot(
             wandering = trial.drift + trial.violation > (local.drift + local.violation) / 3
             damping = max(5 * damping, _FIRST_DAMPING) if wandering else damping
         local, duals = trial, carried
+        # Newton's error after a whole step is far below that step, so none is spent on checking.
+        if (
+            share == 1
+            and size <= _NEARLY_THERE
+            and not (damping or saddle)
+            and _settled(local, duals)
+            and acceptable(local)
+        ):
+            return Outcome(local, duals, size)
         if priced(local) < priced(best.local):
             best = Outcome(local, duals)
     return best
 
 
+def _settled(local: Local, duals: Multipliers) -> bool:
+    """Whether all constraints hold, and next to no cost is left in gaps at those that push."""
+    unused = -(duals.rows @ local.rows.value + duals.balls @ local.ball_excess)
+    return local.feasible and unused <= _UNUSED * max(abs(local.cost), 1e-2)
+
+
 def _newton_step(
     problem: Transcription, local: Local, duals: Multipliers, damping: float
-) -> tuple[Array, Multipliers] | None:
+) -> tuple[Array, Multipliers, bool] | None:
+    """The step, the new multipliers, and whether much negative curvature had to be dropped."""
     system = NewtonSystem(local, duals, problem.scales.share, problem.defect_columns)
     exact = problem.exact_hessian(local, duals)
     if not np.isfinite(exact).all():
@@ -112,10 +130,11 @@ def _newton_step(
         exact, states = exact + min(20 * damping, 1.0) * local.hessian, problem.defect_columns
         exact[:, states, states] += damping / problem.count
     factor = system.factorise(exact, clamp=False)
-    softer = _convexified(exact, local.hessian)
+    softer, tries = _convexified(exact, local.hessian), 0
     while factor is None and (hessian := next(softer, None)) is not None:
-        factor = system.factorise(hessian, clamp=True)
-    return None if factor is None else system.solve(factor)
+        factor, tries = system.factorise(hessian, clamp=True), tries + 1
+    found = factor and system.solve(factor)
+    return (*found, tries > 2) if found else None
 
 
 def _convexified(exact: Array, convex: Array) -> Iterator[Array]:

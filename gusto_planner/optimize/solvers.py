@@ -20,6 +20,7 @@ def solve_with_qoco(subproblem: Subproblem) -> Answer | None:
     program, settings = ConicProgram(subproblem), qoco_ext.QOCOSettings()
     qoco_ext.set_default_settings(settings)
     settings.max_iters = _MOST_ITERATIONS
+    settings.abstol = settings.reltol = subproblem.tolerance
     # QOCO's own wrapper spends longer copying SciPy matrices than the solver spends solving.
     cost, equal, cone = (qoco_ext.CSC(matrix) for matrix in (program.P, program.A, program.G))
     sizes = np.array(program.cones, np.int32)

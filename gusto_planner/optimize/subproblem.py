@@ -15,6 +15,7 @@ from gusto_planner.optimize.solvers import SOLVERS
 from gusto_planner.optimize.transcription import Transcription
 
 _ROUNDS = 5
+_ROUGH = 1e-4
 _TIGHT = 0.5
 _NEARLY_ACTIVE = 0.15
 _FORGIVEN = 0.02
@@ -37,7 +38,7 @@ class Step:
     @property
     def feasible(self) -> bool:
         """Whether the step needed neither slack nor virtual control to speak of."""
-        return self.violation + self.virtual < 1e-4
+        return self.violation + self.virtual < 10 * _ROUGH
 
     def reverses(self, earlier: Step) -> bool:
         """Whether this step mostly undoes an earlier one, as in a cycle of two iterates."""
@@ -73,6 +74,9 @@ def solve_subproblem(
     use_balls = local.ball_excess > -_NEARLY_ACTIVE
     states, leg_ends = transcription.stage.states, transcription.guess.grid.ends
     bare = Subproblem(local, rows, balls, region, None, leg_ends, states)
+    if last is None:
+        # The first answer only shows which constraints matter.
+        bare = replace(bare, tolerance=_ROUGH)
     # Inside a trust region, a poor guess may need virtual control on any interval.
     confined = replace(bare, trusted=trusted, virtual=np.arange(transcription.count))
     bare = confined if region.radius < _TIGHT else bare
@@ -98,7 +102,10 @@ def solve_subproblem(
         use_balls |= ball_excess > -_NEARLY_ACTIVE
 
     duals = answer.multipliers
-    duals.rows, duals.balls = _spread(duals.rows, use_rows), _spread(duals.balls, use_balls)
+    duals.rows, duals.balls = (
+        _spread(duals.rows, use_rows, row_excess),
+        _spread(duals.balls, use_balls, ball_excess),
+    )
     cost = local.cost + np.vdot(local.gradient, both) + local.distance(answer.change) ** 2 / 2
     worst = np.zeros(transcription.count)
     np.maximum.at(worst, rows.stage[use_rows], row_excess[use_rows])
@@ -120,8 +127,8 @@ def _row_scales(transcription: Transcription, local: Local) -> tuple[Array, Arra
     return near, forgiven, sparse
 
 
-def _spread(values: Array, used: Mask) -> Array:
-    """An interior-point solver's multipliers on all rows, with its near-zeros made zero."""
+def _spread(values: Array, used: Mask, excess: Array) -> Array:
+    """The solver's multipliers on all rows, made zero where the slack is the larger."""
     spread = np.zeros(len(used))
-    spread[used] = np.where(values > 1e-5 * max(values.max(initial=0.0), 1e-2), values, 0.0)
+    spread[used] = np.where(values > np.maximum(-excess[used], 1e-7), values, 0.0)
     return spread

@@ -84,6 +84,14 @@ def test_a_robot_too_quick_for_its_route_stops_first(trip):
     assert result.trajectory.state[:, 0].max() >= 0.24**2 / (2 * 0.02)
 
 
+def test_a_straight_guess_gets_out_of_a_gap_that_is_too_narrow(trip):
+    world = World([Box([2, 0.5], [0.6, 0.6])], [([-1, -0.3], [5, 2])])
+    result = plan(
+        trip([4, 0.05], 100, start={"position": [0, 0.05]}, world=world), guess="straight"
+    )
+    assert result.solved and result.trajectory.state[:, 1].max() > 1.05
+
+
 def test_a_far_origin_changes_nothing(trip):
     costs = []
     for x in (0, 3e5):

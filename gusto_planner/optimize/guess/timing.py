@@ -60,7 +60,7 @@ def leg_floors(problem: Problem, demand: Demand) -> Array:
 
 
 def durations(problem: Problem, demand: Demand, end_velocity: Array, headings: Array) -> Array:
-    """Each leg's duration. `headings` are the directions in which the route sets off and arrives."""
+    """Each leg's duration. `headings` are the directions of setting off and of arriving."""
     model, (shortest, longest) = problem.model, problem.final_time
     length = float(demand.lengths.sum())
     weights = np.sqrt(demand.lengths) if "velocity" in model.states else demand.lengths
