@@ -115,7 +115,7 @@ def shoot(
 def _settled(local: Local, duals: Multipliers) -> bool:
     """Whether all constraints hold, and next to no cost is left in gaps at those that push."""
     unused = -(duals.rows @ local.rows.value + duals.balls @ local.ball_excess)
-    return local.feasible and unused <= _UNUSED * max(abs(local.cost), 1e-2)
+    return local.feasible and float(unused) <= _UNUSED * max(abs(local.cost), 1e-2)
 
 
 def _newton_step(

@@ -19,8 +19,9 @@ def test_a_move_and_a_turn_cost_twelve_d_squared_over_t_cubed(trip, shooting):
 
 
 @both_ways
-def test_a_free_final_time_balances_effort_against_its_weight(trip, shooting):
-    result = plan(trip([2, 0, 0], (5, 300), time_weight=0.005), shooting=shooting)
+@pytest.mark.parametrize("span", [(5, 300), (0, 1e9)])
+def test_a_free_final_time_balances_effort_against_its_weight(trip, shooting, span):
+    result = plan(trip([2, 0, 0], span, time_weight=0.005), shooting=shooting)
     best = (36 * 20**2 / 0.005) ** 0.25
     assert result.trajectory.duration == pytest.approx(best, rel=3e-3)
     assert result.cost == pytest.approx(4 / 3 * 0.005 * best, rel=1e-4)

@@ -15,6 +15,7 @@ from gusto_planner.optimize.options import MAX_NODES
 from gusto_planner.optimize.symbolic import System
 from gusto_planner.problem import Problem
 
+SHORTEST_GUESS = 0.01
 _FEWEST_INTERVALS = 12
 _OTHER_MODELS_INTERVALS = 48
 _MOST_TURN = 0.6
@@ -68,7 +69,7 @@ def durations(problem: Problem, demand: Demand, end_velocity: Array, headings: A
         weights = leg_floors(problem, demand)
         total = longest
         if shortest < longest:
-            low = min(max(shortest, 1.1 * weights.sum(), 1e-4 * longest), longest)
+            low = min(max(shortest, 1.1 * weights.sum(), SHORTEST_GUESS), longest)
             total = _best_time(problem, demand, end_velocity, headings, low)
     else:
         speed = (
@@ -76,8 +77,12 @@ def durations(problem: Problem, demand: Demand, end_velocity: Array, headings: A
             if "speed" in model.states
             else getattr(model, "speed", 0.0)
         )
-        total = 1.05 * length / speed if speed > 0 and length > 0 else (shortest + longest) / 2
-        total = np.clip(total, max(shortest, 0.01 * longest), longest)
+        total = (
+            1.05 * length / speed
+            if speed > 0 and length > 0
+            else np.sqrt(max(shortest, 1.0) * longest)
+        )
+        total = np.clip(total, max(shortest, SHORTEST_GUESS), longest)
     weights = weights + 0.05 * weights.mean() + 1e-12
     return np.asarray(total * weights / weights.sum())
 

@@ -12,7 +12,7 @@ from gusto_planner.models.base import ANGLES
 from gusto_planner.optimize.clearance import room, spheres
 from gusto_planner.optimize.grid import Sketch
 from gusto_planner.optimize.guess.legs import leg_targets, start_part
-from gusto_planner.optimize.guess.timing import Demand, choose_grid
+from gusto_planner.optimize.guess.timing import SHORTEST_GUESS, Demand, choose_grid
 from gusto_planner.problem import Problem
 from gusto_planner.targets import misses, nearest
 from gusto_planner.trajectory import Trajectory
@@ -27,7 +27,7 @@ def warm_sketch(problem: Problem, trajectory: Trajectory, nodes: int | None) -> 
         raise ProblemError("guess", f"is a trajectory of {old.name}, but the model is {model.name}")
     targets, at = leg_targets(problem), model.states["position"]
     shortest, longest = problem.final_time
-    total = float(np.clip(trajectory.duration, max(shortest, 1e-4 * longest), longest))
+    total = float(np.clip(trajectory.duration, max(shortest, SHORTEST_GUESS), longest))
     ends = _leg_ends(problem, trajectory) if len(targets) > 1 else np.ones(1)
     shares = np.diff(ends, prepend=0.0)
     path = trajectory.state[:, at]
