@@ -184,6 +184,7 @@ def take_in(bench: Bench, topic: str, make: Callable[[int], Any], rounds: int) -
     finished, before, plans, intake = spawn.Event(), bench.values["obstacles"], [], []
     sender = spawn.Process(target=send, args=(topic, make, rounds, finished), daemon=True)
     sender.start()
+    bench.wait(0.1)  # this process heard nothing while it started the other
     bench.gaps()
     while sender.is_alive() and not finished.is_set():
         plans.append(bench.fly((HATCH, FAR_END)[len(plans) % 2]))
