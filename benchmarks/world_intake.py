@@ -1,6 +1,6 @@
 """How long large worlds take to build and to query, and how long they hold up other threads.
 
-Run `python benchmarks/world_intake.py [CASE...]`. Each case has a fresh process, so its intake
+Run `python -m benchmarks.world_intake [CASE...]`. Each case has a fresh process, so its intake
 includes lazy imports and its peak memory is its own.
 """
 

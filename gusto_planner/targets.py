@@ -113,8 +113,3 @@ def misses(name: str, target: Target, values: Array) -> Array:
     if isinstance(target, Near):
         return np.asarray(np.maximum(norms(offset) - target.radius, 0.0))
     return norms(np.maximum(np.abs(offset) - (target.max - target.min) / 2, 0.0))
-
-
-def miss(name: str, target: Target, value: Array) -> float:
-    """`misses` for one value."""
-    return float(misses(name, target, value))

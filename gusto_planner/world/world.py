@@ -74,13 +74,6 @@ class World:
         world._fill(tuple(obstacles), labels)
         return world
 
-    def _without(self, shapes: Iterable[int]) -> World:
-        dropped = {self._shapes[piece] for piece in shapes}
-        if not dropped:
-            return self
-        kept = [i for i in range(len(self._obstacles)) if i not in dropped]
-        return self._with((self._obstacles[i] for i in kept), [self._labels[i] for i in kept])
-
     def __repr__(self) -> str:
         return f"World({len(self._obstacles)} obstacles, {len(self._keep_in)} keep-in zones)"
 
@@ -268,20 +261,12 @@ class World:
         """This world without its moving obstacles. `describe` names the others as before."""
         if not self.moving:
             return self
-        self._still = self._still or self._without(self._solids.speed.nonzero()[0])
+        if self._still is None:
+            moving = {self._shapes[piece] for piece in self._solids.speed.nonzero()[0]}
+            kept = [i for i in range(len(self._obstacles)) if i not in moving]
+            labels = [self._labels[i] for i in kept]
+            self._still = self._with((self._obstacles[i] for i in kept), labels)
         return self._still
-
-    def around(self, low: Any, high: Any) -> World:
-        """A world with the same distances inside the box, and every piece that touches the box."""
-        fixed = (self._solids.speed[: self._first_wall] == 0).nonzero()[0]
-        if not len(fixed):
-            return self
-        low, high = np.sort(self._query([low, high], None)[0], axis=0)
-        if not np.isfinite([low, high]).all():
-            return self
-        rivals = np.concatenate([fixed, self._blocking[self._first_wall :]])
-        needed = self._solids.relevant(low, high, None, np.inf, rivals)
-        return self._without(np.setdiff1d(fixed, needed))
 
     def _query(self, points: Any, times: Any) -> tuple[Array, Array | None]:
         """Points as rows, and a time for each if anything moves."""
@@ -329,6 +314,5 @@ def _common_dimension(obstacles: tuple[Obstacle, ...], dimension: int | None) ->
             continue
         dimension = dimension or item.dimension
         if item.dimension != dimension:
-            advice = "; `flatten` gives its footprint" if dimension == 2 else ""
-            raise ProblemError(key, f"is {item.dimension}D, but the world is {dimension}D{advice}")
+            raise ProblemError(key, f"is {item.dimension}D, but the world is {dimension}D")
     return dimension or (2 if obstacles else None)

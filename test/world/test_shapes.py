@@ -91,16 +91,6 @@ def test_queries_agree_with_brute_force(size, count, offset, check):
         check.gradients(world, points[found.point], found.piece, times[found.point])
 
 
-@pytest.mark.parametrize("size", [2, 3])
-def test_around_keeps_distances_in_its_box(size):
-    rng = np.random.default_rng(size)
-    world = World(random_shapes(rng, size, 300, 30))
-    part = world.around([2] * size, [-1] * size)
-    points, times = rng.uniform(-1, 2, (500, size)), rng.uniform(0, 90, 500)
-    assert len(part.obstacles) < 150
-    assert np.allclose(part.distance(points, times), world.distance(points, times))
-
-
 def test_many_copies_of_one_point():
     world = World([Sphere([np.cos(a), np.sin(a)], 0.5) for a in np.arange(40)])
     assert np.allclose(world.distance(np.zeros((20_000, 2))), 0.5)

@@ -44,7 +44,7 @@ def test_describe(world):
     assert world.describe([-2.5, 2.5, 0]) == "obstacles[3] (occupancy grid)"
     assert world.describe([-2, -2, 0]) == "obstacles[4] (mesh)"
     assert world.describe([9, 0, 0]) == "the edge of the keep-in zones"
-    for derived in (world, world.still(), world.advanced(1).around([2, -2, 0], [3, -1, 1])):
+    for derived in (world, world.still(), world.advanced(1).still()):
         assert derived.describe([2, -2, 0]) == "obstacles[2] (box 'rack')"
 
 
@@ -71,7 +71,6 @@ def test_an_empty_world(size):
     assert world.distance(points, None, 2.0).tolist() == [2.0] * 4
     assert world.near(points, None, 1.0).normal.shape == (0, size)
     assert world.describe(points[0]) == "nothing"
-    assert world.around(points[0], points[0] + 1) is world
     assert world.with_obstacles([Sphere(points[0], 1)]).dimension == size
 
 
@@ -112,7 +111,7 @@ def test_fields_are_shared_and_freed_without_the_collector():
 @pytest.mark.parametrize(
     ("text", "make"),
     [
-        ("obstacles.0.: is 3D.*flatten", lambda: World([Sphere([0] * 3, 1)], [([0, 0], [1, 1])])),
+        ("obstacles.0.: is 3D, but the world is 2D", lambda: World([Sphere([0] * 3, 1)], [([0, 0], [1, 1])])),
         ("obstacles.0.: is 3D", lambda: World([Mesh.from_triangles([np.eye(3)])], dimension=2)),
         ("obstacles.1.: is 2D", lambda: World([Sphere([0] * 3, 1), PointCloud([[0, 0]])])),
         ("obstacles.0.: expected", lambda: World(["box"])),
