@@ -107,7 +107,8 @@ class Attempts:
                 options = replace(options, shooting=False)
             if can_refine:
                 sketch = _refined(problem, sketch, verdict)
-        cause = "; ".join(verdict.faults[:2])
+        # The blocks after a breach were never solved, so their faults say nothing.
+        cause = "; ".join(verdict.faults[: 2 if candidate.breach is None else 1])
         if candidate.breach is not None and verdict.found[0].kind in ("drift", "goal"):
             cause = "the goal was not reached within the limits; more time may help"
         return Result(status=Status.NOT_CONVERGED, message=cause, trouble=verdict.trouble)

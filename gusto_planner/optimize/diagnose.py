@@ -26,14 +26,23 @@ def refuse(problem: Problem) -> Result | None:
         thing = problem.world.describe(center)
         message = f"at the start, the robot overlaps {thing} by {-room:.3g} m"
         return Result(status=Status.START_IN_COLLISION, message=message, trouble=center)
-    names = [*(f"waypoints[{i}]" for i in range(len(problem.waypoints))), "the goal"]
-    for name, targets in zip(names, stops(problem), strict=True):
-        needed = min(problem.clearance, room)
+    needed = min(problem.clearance, room)
+    return cramped_stop(problem, needed) or _past_limits(problem) or _cannot_brake(problem, needed)
+
+
+def cramped_stop(problem: Problem, needed: float) -> Result | None:
+    """The first waypoint, or else the goal, that has less room than `needed`."""
+    for name, targets in _named_stops(problem).items():
         if problem.approach is not None and name == "the goal":
             needed = min(needed, problem.approach.clearance)
         if result := _blocked(problem, name, targets, needed):
             return result
-    return _past_limits(problem, names) or _cannot_brake(problem, min(problem.clearance, room))
+    return None
+
+
+def _named_stops(problem: Problem) -> dict[str, dict[str, Target]]:
+    names = [*(f"waypoints[{i}]" for i in range(len(problem.waypoints))), "the goal"]
+    return dict(zip(names, stops(problem), strict=True))
 
 
 def _tightest(problem: Problem, world: World, state: Array) -> tuple[float, Array]:
@@ -83,7 +92,7 @@ def _infeasible(message: str, trouble: Array | None = None) -> Result:
     return Result(status=Status.INFEASIBLE, message=message, trouble=trouble)
 
 
-def _past_limits(problem: Problem, names: list[str]) -> Result | None:
+def _past_limits(problem: Problem) -> Result | None:
     model = problem.model
     for limit in model.limits():
         if limit.part not in model.states:
@@ -93,7 +102,7 @@ def _past_limits(problem: Problem, names: list[str]) -> Result | None:
             len(values["the start"]),
             0 if limit.minimum is None else (limit.minimum + limit.maximum) / 2,
         )
-        for name, targets in zip(names, stops(problem), strict=True):
+        for name, targets in _named_stops(problem).items():
             if limit.part in targets:
                 values[name] = nearest(limit.part, targets[limit.part], inmost)
         for name, value in values.items():

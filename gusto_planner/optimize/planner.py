@@ -9,7 +9,7 @@ import numpy as np
 
 from gusto_planner.models import FreeFlyer
 from gusto_planner.optimize.attempt import Attempts
-from gusto_planner.optimize.diagnose import refuse, time_bound
+from gusto_planner.optimize.diagnose import cramped_stop, refuse, time_bound
 from gusto_planner.optimize.guess import cold_guesses, is_blocked, warm_sketch
 from gusto_planner.optimize.options import Options, Stopped
 from gusto_planner.optimize.route import NoRoute
@@ -86,6 +86,9 @@ def _solve(problem: Problem, options: Options, attempts: Attempts) -> Result:
         result = attempts.run(warm) or result
     if result.solved:
         return result
+    # From inside the clearance, a stop inside it was worth a try. Now it is the likely cause.
+    if cramped := cramped_stop(problem, problem.clearance):
+        return cramped
     advice = _time_advice(problem, options, longest) if 4 * bound > longest else ""
     cause = "too little time, it seems" if advice else f"no safe plan was found: {result.message}"
     return replace(result, message=cause + advice)

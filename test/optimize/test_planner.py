@@ -133,6 +133,11 @@ def test_a_partly_blocked_goal_box_is_reached_where_it_is_free(trip):
         ({"world": World([Box([3, 0], [1, 1])])}, "goal_in_collision", "obstacles[0] (box)"),
         ({"world": World([Sphere([3, 0.38], 0.1)])}, "goal_in_collision", "needs 0.05 m"),
         ({"world": World(keep_in=[([-1, -1], [2, 1])])}, "goal_in_collision", "keep-in"),
+        (
+            {"world": World([Sphere([0, 0.36], 0.1), Sphere([3, 0.38], 0.1)])},
+            "goal_in_collision",
+            "at the goal, the robot is 0.03 m from obstacles[1] (sphere), and needs 0.05 m",
+        ),
         ({"world": World(CELL)}, "infeasible", "no free route"),
         (
             {"final_time": 20},
