@@ -16,14 +16,15 @@ from benchmarks.records import (
     SUMMARY,
     TIME_LIMIT,
     Method,
+    asker,
     best_costs,
     figure,
     milliseconds,
     ours,
     percentile,
     print_table,
-    run,
     summary,
+    take_turns,
     use_processor_time,
 )
 from benchmarks.scp_baselines import SCVX, SCVX_BUFFERED, TRAJOPT, from_one_guess
@@ -48,7 +49,8 @@ def _contenders(guess: str, nodes: int | None, time_limit: float) -> dict[str, M
 def _compare(title: str, methods: dict[str, Method], problems: Sequence[Problem]) -> None:
     # An airplane's plans take too long for a first call to matter.
     warm_up = not isinstance(problems[0].model, Airplane)
-    runs = {name: run(method, problems, warm_up) for name, method in methods.items()}
+    askers = [asker(method, problems, warm_up) for method in methods.values()]
+    runs = dict(zip(methods, take_turns(askers, len(problems)), strict=True))
     best = best_costs(runs.values())
     rows = [
         [
@@ -83,7 +85,8 @@ def shooting(name: str, problems: Sequence[Problem], time_limit: float) -> None:
     rows = []
     for guess in ("auto", "straight"):
         methods = (ours(guess=guess, shooting=on, time_limit=time_limit) for on in (False, True))
-        runs = [list(filter(None, run(method, problems))) for method in methods]
+        askers = [asker(method, problems) for method in methods]
+        runs = [list(filter(None, records)) for records in take_turns(askers, len(problems), 3)]
         both = [pair for pair in zip(*runs, strict=True) if all(r.solved for r in pair)]
         for k, label in enumerate(("SCP only", "SCP + shooting")):
             mine = [pair[k] for pair in both]

@@ -6,6 +6,7 @@ import os
 import time
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -48,6 +49,9 @@ class Record:
         return not np.isnan(self.cost)
 
 
+Ask = Callable[[int], Record | None]
+
+
 def ours(**options: Any) -> Method:
     """The planner, with these options."""
 
@@ -72,15 +76,32 @@ def measure(problem: Problem, solve: Solve) -> Record:
     return Record(seconds, verdict.cost, error, result.iterations, result.shooting)
 
 
-def run(method: Method, problems: Sequence[Problem], warm_up: bool = True) -> list[Record | None]:
-    """A record for each problem that the method can express, after one request to warm it up."""
-    records: list[Record | None] = []
-    for problem in problems:
-        solve = method(problem)
-        if warm_up and solve is not None and not any(records):
+def asker(method: Method, problems: Sequence[Problem], warm_up: bool = True) -> Ask:
+    """Measures a method by the problem's number, after one request to warm it up."""
+
+    def ask(index: int) -> Record | None:
+        nonlocal warm_up
+        if (solve := method(problems[index])) is None:
+            return None
+        if warm_up:
+            warm_up = False
             solve()
-        records.append(None if solve is None else measure(problem, solve))
-    return records
+        return measure(problems[index], solve)
+
+    return ask
+
+
+def take_turns(askers: Sequence[Ask], count: int, rounds: int = 1) -> list[list[Record | None]]:
+    """Each method's quickest record for each problem.
+
+    The methods take turns on every problem, so a machine whose speed drifts is fair to all.
+    """
+    runs: list[list[Record | None]] = [[None] * count for _ in askers]
+    for _, index in product(range(rounds), range(count)):
+        for records, ask in zip(runs, askers, strict=True):
+            found = filter(None, (records[index], ask(index)))
+            records[index] = min(found, key=lambda record: record.seconds, default=None)
+    return runs
 
 
 def best_costs(runs: Iterable[Sequence[Record | None]]) -> list[float]:

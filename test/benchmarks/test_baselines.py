@@ -7,7 +7,7 @@ import pytest
 
 from benchmarks import cases, paper, scaling, speed
 from benchmarks.nlp import nlp
-from benchmarks.records import measure, ours, run
+from benchmarks.records import Record, asker, measure, ours, take_turns
 from benchmarks.scp_baselines import SCVX, SCVX_BUFFERED, TRAJOPT, from_one_guess
 from gusto_planner import Box, Cylinder, Sphere, World, load_scene, plan
 
@@ -63,8 +63,21 @@ def test_a_claim_of_success_is_not_believed():
 
 
 def test_what_a_method_cannot_express_is_no_failure():
-    assert run(nlp("ipopt"), cases.cars(1)) == [None]
-    assert run(ours(), cases.cars(1))[0].solved
+    assert asker(nlp("ipopt"), cases.cars(1))(0) is None
+    assert asker(ours(), cases.cars(1))(0).solved
+
+
+def test_methods_take_turns_and_keep_their_quickest_round():
+    clock = iter([5, 6, 7, 8, 1, 9, 9, 2])
+    runs = take_turns([lambda _: Record(next(clock))] * 2, count=2, rounds=2)
+    assert [[record.seconds for record in run] for run in runs] == [[1, 7], [6, 2]]
+
+
+def test_a_method_whose_process_dies_is_left_out_with_the_reason(capsys):
+    arguments = ["--methods", "ours", "openscvx", "--openscvx-python", "false"]
+    speed.main(["table_90s", "--cases", "1", "--only", "methods", *arguments])
+    tables = capsys.readouterr().out
+    assert "| ours | 1/1" in tables and "openscvx is left out: exit code 1" in tables
 
 
 @pytest.mark.parametrize("name", cases.SUITES)

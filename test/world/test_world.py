@@ -111,7 +111,10 @@ def test_fields_are_shared_and_freed_without_the_collector():
 @pytest.mark.parametrize(
     ("text", "make"),
     [
-        ("obstacles.0.: is 3D, but the world is 2D", lambda: World([Sphere([0] * 3, 1)], [([0, 0], [1, 1])])),
+        (
+            "obstacles.0.: is 3D, but the world is 2D",
+            lambda: World([Sphere([0] * 3, 1)], [([0, 0], [1, 1])]),
+        ),
         ("obstacles.0.: is 3D", lambda: World([Mesh.from_triangles([np.eye(3)])], dimension=2)),
         ("obstacles.1.: is 2D", lambda: World([Sphere([0] * 3, 1), PointCloud([[0, 0]])])),
         ("obstacles.0.: expected", lambda: World(["box"])),
