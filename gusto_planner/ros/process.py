@@ -17,6 +17,8 @@ from rclpy.executors import SingleThreadedExecutor
 from rclpy.signals import SignalHandlerOptions
 from rclpy.utilities import remove_ros_args
 
+from gusto_planner.ros.garbage import Collector
+
 _SIGNALS = {signal.SIGINT, signal.SIGTERM, signal.SIGHUP}
 # A thread that wakes waits this long for the interpreter, each time that it has let go of it.
 _SWITCH_SECONDS = 0.0005
@@ -25,8 +27,8 @@ _SWITCH_SECONDS = 0.0005
 def serve(command: str, usage: str, args: Sequence[str], build: Callable[[], Any]) -> int:
     """Spin the node that `build` makes until a signal comes, then call its `close`.
 
-    The main thread does nothing but wait for the signal, so that neither a slow start nor a solver
-    that installs its own handler can delay it or swallow it.
+    The main thread only waits for the signal and watches the memory, so that neither a slow start
+    nor a solver that installs its own handler can delay the signal or swallow it.
     """
     words = [command, *args]
     try:
@@ -50,11 +52,13 @@ def serve(command: str, usage: str, args: Sequence[str], build: Callable[[], Any
     sys.setswitchinterval(_SWITCH_SECONDS)
     rclpy.init(args=words, signal_handler_options=SignalHandlerOptions.NO)
 
-    spinner = _Spinner(command, build)
+    spinner, collector = _Spinner(command, build), Collector()
     spinner.start()
     while spinner.is_alive() and not signalled.is_set():
         if signal.sigtimedwait(watched, 0.1):
             break
+        if spinner.ready:
+            collector.check()
     code = spinner.finish()
     if threading.active_count() > 1:
         # A thread is still inside native code, which would crash as the interpreter unloads.
@@ -69,6 +73,7 @@ class _Spinner(threading.Thread):
 
     def __init__(self, command: str, build: Callable[[], Any]) -> None:
         super().__init__(name="callbacks", daemon=True)
+        self.ready = False
         self._command, self._build = command, build
         self._executor = SingleThreadedExecutor()
         self._node: Any = None
@@ -87,6 +92,7 @@ class _Spinner(threading.Thread):
             return
         # A full collection would otherwise walk every imported module, and stop all threads.
         gc.freeze()
+        self.ready = True
         self._executor.add_node(node)
         while not self._ending:
             try:
