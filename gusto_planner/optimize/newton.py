@@ -9,6 +9,8 @@ non-negative least-squares problem in their multipliers.
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import numpy as np
 from numpy.lib.stride_tricks import as_strided
 from scipy.linalg import lapack
@@ -30,6 +32,8 @@ from gusto_planner.optimize.local import (
 _STIFFNESS = 1e7
 _ROUNDS = 16
 _AT_ONCE = 24
+_MOST_ROWS = 200
+"""Holding rows is dense work. With more of them than this, SCP gets there sooner."""
 _FORGOTTEN = 0.01
 _CLAMP = 3e3
 
@@ -80,8 +84,10 @@ class NewtonSystem:
         factor, failed = lapack.dpbtrf(_band(hessian), lower=1, overwrite_ab=1)
         return None if failed else (factor, gradient)
 
-    def solve(self, factorised: tuple[Array, Array]) -> tuple[Array, Multipliers] | None:
-        """The step and the new multipliers, or None if the linearised constraints conflict."""
+    def solve(
+        self, factorised: tuple[Array, Array], check: Callable[[], None]
+    ) -> tuple[Array, Multipliers] | None:
+        """The step and the new multipliers, or None if the constraints conflict or are too many."""
         local, duals, (factor, gradient) = self._local, self._duals, factorised
         nodes, size = local.nodes.shape
         free = lapack.dtbtrs(factor, -node_sums(gradient).ravel(), uplo="L")[0]
@@ -89,6 +95,9 @@ class NewtonSystem:
         rows = self._rows
         working = self._was_active | _worth_taking_up(rows, rows.value, rows.value > 0)
         for _ in range(_ROUNDS):
+            check()
+            if np.count_nonzero(working) > _MOST_ROWS:
+                return None
             held, multipliers = free, np.zeros(len(rows))
             if working.any():
                 found = _hold(factor, free, rows[working], size)

@@ -68,8 +68,7 @@ def shoot(
     local, best, setbacks = problem.turned(seed.local, sliding=True), seed, 0
     damping, duals = 0.0, seed.multipliers or Multipliers.none(local)
     for count in range(_MOST_STEPS):
-        check()
-        if (found := _newton_step(problem, local, duals, damping)) is None:
+        if (found := _newton_step(problem, local, duals, damping, check)) is None:
             break
         step, duals, saddle = found
         size = max(
@@ -119,7 +118,11 @@ def _settled(local: Local, duals: Multipliers) -> bool:
 
 
 def _newton_step(
-    problem: Transcription, local: Local, duals: Multipliers, damping: float
+    problem: Transcription,
+    local: Local,
+    duals: Multipliers,
+    damping: float,
+    check: Callable[[], None],
 ) -> tuple[Array, Multipliers, bool] | None:
     """The step, the new multipliers, and whether much negative curvature had to be dropped."""
     system = NewtonSystem(local, duals, problem.scales.share, problem.defect_columns)
@@ -133,7 +136,7 @@ def _newton_step(
     softer, tries = _convexified(exact, local.hessian), 0
     while factor is None and (hessian := next(softer, None)) is not None:
         factor, tries = system.factorise(hessian, clamp=True), tries + 1
-    found = factor and system.solve(factor)
+    found = factor and system.solve(factor, check)
     return (*found, tries > 2) if found else None
 
 
