@@ -39,7 +39,7 @@
     scene_obstacles: true
     look_ahead: false
     look_axis: [1.0, 0.0, 0.0]
-    look_start_free: 0.5
+    look_start_free: 0.1
     fleet: ""
     robot_name: ""
     give_way: true

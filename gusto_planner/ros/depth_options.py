@@ -26,7 +26,7 @@ DEPTH_OPTIONS = {
     "look_axis": Option([1.0, 0.0, 0.0], "The way that it looks, in the body frame.", fixed=True),
     "look_start_free": Option(
         SightSettings.start_free,
-        "Metres of its way from its start that the robot takes to be free where it cannot see.",
+        "Metres round its body that the robot takes to be free at its start, without looking.",
         (0, 10),
     ),
     "scene_obstacles": Option(

@@ -36,8 +36,8 @@ class SightSettings:
     """Seconds without a frame after which a sensor is silent."""
     axis: Any = (1.0, 0.0, 0.0)
     """The way that the sensor looks, in the body frame."""
-    start_free: float = 0.5
-    """How far the robot takes its way from its start to be free, where it cannot see it."""
+    start_free: float = 0.1
+    """How far round its body the robot takes space to be free at its start, without looking."""
 
     def __post_init__(self) -> None:
         for key in ("resolution", "range", "megabytes", "timeout"):

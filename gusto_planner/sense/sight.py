@@ -125,7 +125,7 @@ class Sight:
     ) -> tuple[int, Array]:
         """For how many points of `path` [n, 3] a ball is in seen space, and what is unseen next.
 
-        What is within `trusted_radius` of the line between `trusted`'s two rows counts as seen.
+        What is within `trusted_radius` of the point `trusted` counts as seen.
         """
         return self.map.sweep(Sweep(radius, trusted, trusted_radius, self._layers()), path)
 

@@ -28,10 +28,10 @@ class Layers(NamedTuple):
 
 
 class Sweep(NamedTuple):
-    """A ball or disc of `radius`. What is within `trusted_radius` of a line counts as seen."""
+    """A ball or disc of `radius`. What is within `trusted_radius` of `trusted` counts as seen."""
 
     radius: float
-    trusted: Matrix  # the line's two ends
+    trusted: Vector
     trusted_radius: float
     layers: Layers
 
@@ -58,7 +58,7 @@ def first_unseen(voxels: Voxels, sweep: Sweep, path: Matrix, unseen: Matrix) -> 
                     if (
                         _squared(path[n - 1], i, j, k, size) > squared
                         and not _flags(voxels, sweep.layers, i, j, k)
-                        and not _is_trusted(sweep, i * size, j * size, k * size)
+                        and _squared(sweep.trusted, i, j, k, size) > sweep.trusted_radius**2
                         and _squared(path[0], i, j, k, size) > squared
                         and count < len(unseen)
                     ):
@@ -68,16 +68,6 @@ def first_unseen(voxels: Voxels, sweep: Sweep, path: Matrix, unseen: Matrix) -> 
         if count:
             return n, count
     return len(path), 0
-
-
-@leaf
-def _is_trusted(sweep: Sweep, x: float, y: float, z: float) -> bool:
-    ends = sweep.trusted
-    x, y, z = x - ends[0, 0], y - ends[0, 1], z - ends[0, 2]
-    u, v, w = ends[1, 0] - ends[0, 0], ends[1, 1] - ends[0, 1], ends[1, 2] - ends[0, 2]
-    share = min(max((x * u + y * v + z * w) / (u * u + v * v + w * w + 1e-18), 0.0), 1.0)
-    squared = (x - share * u) ** 2 + (y - share * v) ** 2 + (z - share * w) ** 2
-    return squared < sweep.trusted_radius**2
 
 
 @leaf

@@ -39,7 +39,7 @@ class Eyes:
 
     def seen_to(self, start, end, radius=0.1):
         path = np.linspace(start, end, 101, dtype=float)
-        return path[self.sight.sweep(path, radius, path[:2], 0.0)[0] - 1]
+        return path[self.sight.sweep(path, radius, path[0], 0.0)[0] - 1]
 
 
 def off(points, *obstacles):

@@ -7,8 +7,8 @@ import math
 import numpy as np
 
 from gusto_planner.compiled import Vector, leaf
+from gusto_planner.world.triples import Triple, cross, dot, scaled
 
-Triple = tuple[float, float, float]
 Quaternion = tuple[float, float, float, float]
 
 _BRAKING = 0.7  # of the angular acceleration, on which a turn counts to end; the rest corrects it
@@ -19,12 +19,6 @@ _LAG = 0.4  # of the time to reach the top spin: small errors fade so slowly, or
 def triple(values: Vector) -> Triple:
     """The first three numbers."""
     return values[0], values[1], values[2]
-
-
-@leaf
-def dot(a: Triple, b: Triple) -> float:
-    """`a · b`."""
-    return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
 
 
 @leaf
@@ -40,11 +34,6 @@ def mix(p: float, a: Triple, q: float, b: Triple) -> Triple:
 
 
 @leaf
-def _cross(a: Triple, b: Triple) -> Triple:
-    return a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]
-
-
-@leaf
 def inverse(q: Quaternion) -> Quaternion:
     """The opposite turn."""
     return -q[0], -q[1], -q[2], q[3]
@@ -54,13 +43,13 @@ def inverse(q: Quaternion) -> Quaternion:
 def rotate(q: Quaternion, a: Triple) -> Triple:
     """A vector, turned by `q`."""
     part = q[0], q[1], q[2]
-    return mix(1.0, a, 2.0, _cross(part, mix(1.0, _cross(part, a), q[3], a)))
+    return mix(1.0, a, 2.0, cross(part, mix(1.0, cross(part, a), q[3], a)))
 
 
 @leaf
 def _multiply(q: Quaternion, p: Quaternion) -> Quaternion:
     a, b = (q[0], q[1], q[2]), (p[0], p[1], p[2])
-    x, y, z = mix(1.0, mix(q[3], b, p[3], a), 1.0, _cross(a, b))
+    x, y, z = mix(1.0, mix(q[3], b, p[3], a), 1.0, cross(a, b))
     return x, y, z, q[3] * p[3] - dot(a, b)
 
 
@@ -84,12 +73,12 @@ def turn_to(q: Quaternion, goal: Quaternion) -> Triple:
 @leaf
 def swing(a: Triple, b: Triple) -> Triple:
     """The least turn from one direction to another. A half turn is about z, where that serves."""
-    normal = _cross(a, b)
+    normal = cross(a, b)
     angle = math.atan2(size(normal), dot(a, b))
     if size(normal) < 1e-9 * size(a) * size(b):
         pole = (1.0, 0.0, 0.0) if abs(a[2]) > 0.9 * size(a) else (0.0, 0.0, 1.0)
-        normal = _cross(_cross(a, pole), a)
-    return mix(angle / (size(normal) + 1e-300), normal, 0.0, normal)
+        normal = cross(cross(a, pole), a)
+    return scaled(normal, angle / (size(normal) + 1e-300))
 
 
 @leaf
@@ -97,7 +86,7 @@ def within(direction: Triple, center: Triple, angle: float) -> Triple:
     """A direction, swung towards `center` until it is no more than `angle` from there."""
     turn = swing(direction, center)
     share = max(1 - angle / (size(turn) + 1e-300), 0.0)
-    return rotate(turned((0.0, 0.0, 0.0, 1.0), mix(share, turn, 0.0, turn)), direction)
+    return rotate(turned((0.0, 0.0, 0.0, 1.0), scaled(turn, share)), direction)
 
 
 @leaf

@@ -15,8 +15,6 @@ import numpy as np
 from gusto_planner.compiled import Matrix, Vector, kernel, leaf
 from gusto_planner.flight.look_ahead.gaze import (
     Quaternion,
-    Triple,
-    dot,
     inverse,
     mix,
     next_spin,
@@ -28,6 +26,7 @@ from gusto_planner.flight.look_ahead.gaze import (
     turned,
     within,
 )
+from gusto_planner.world.triples import Triple, dot, moved, scaled
 
 # The columns of a row of the result.
 TIME, PLACE, PACE, POSITION, VELOCITY, ATTITUDE, SPIN, COLUMNS = 0, 1, 2, 3, 6, 9, 13, 16
@@ -185,7 +184,7 @@ def _stopping_limit(course: Course, most: float, first: int, aim: Aim, limit: Ve
             continue
         _, velocity, push = _at(course, row, course.step / 2)
         half = 0.5 / course.step
-        base = mix(half * limit[row + 1], velocity, 0.0, push)
+        base = scaled(velocity, half * limit[row + 1])
         limit[row] = min(max(_roots(base, mix(1.0, push, -half, velocity), most)[1], 0.0), 1.0)
 
 
@@ -201,9 +200,11 @@ def _next_pace(
     push: Triple,
 ) -> float:
     """The pace after a step: as near to `wanted` as the acceleration and the stop allow."""
-    base, step = mix(rate * rate, push, 0.0, push), agility.step
-    slowest = max(rate + step * _roots(base, velocity, agility.acceleration)[0], 0.0)
-    fastest = rate + step * _roots(base, velocity, _PLANNED * agility.acceleration)[1]
+    base, step = scaled(push, rate * rate), agility.step
+    # Over a whole step the pace also scales the course's own gain in speed, which tells near rest.
+    slope = moved(velocity, 1.5 * rate * step, push)
+    slowest = max(rate + step * _roots(base, slope, agility.acceleration)[0], 0.0)
+    fastest = rate + step * _roots(base, slope, _PLANNED * agility.acceleration)[1]
     low, high = min(slowest, 1.0), min(wanted, fastest)
     trial = high
     for _ in range(_HALVINGS if high > low else 0):

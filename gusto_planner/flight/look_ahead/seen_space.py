@@ -1,4 +1,4 @@
-"""The space that a robot may fly in by sight: what it has seen, and its way from the start."""
+"""The space that a robot may fly in by sight: what it has seen, and the room round its start."""
 
 from __future__ import annotations
 
@@ -14,7 +14,6 @@ from gusto_planner.sense.sight import Sight
 
 _PADDING = 0.6  # voxels round the robot, since a voxel is seen once a ray has crossed any of it
 _FARTHEST = 1.25  # of the sensors' range: the length of course that is looked over
-_AT_START = 0.05  # metres from its start, and from the line of its first stretch
 
 
 class SeenSpace:
@@ -27,7 +26,7 @@ class SeenSpace:
             raise ProblemError("look_ahead", cause)
         self.sight, self._dimension, reach = sight, model.dimension, figures(model).reach
         self._radius = reach + min(_PADDING * sight.settings.resolution, scene.clearance)
-        self._trusted, self._trusted_radius = np.zeros((2, 3)), 0.0
+        self._room = reach + sight.settings.start_free
         self._start: Array | None = None
         axis = in_space(np.array(sight.settings.axis[: model.dimension]))
         self.axis = axis / norms(axis)
@@ -39,17 +38,9 @@ class SeenSpace:
         return in_space(self.sight.eye[: self._dimension])
 
     def depart(self, course: Course) -> None:
-        """Note a new course. While the robot is at its start, its first stretch is trusted.
-
-        The robot will face that way before it moves, and see all of it but the rim beside itself.
-        """
-        here, free = course.position[0], self.sight.settings.start_free
-        self._start = here if self._start is None else self._start
-        if norms(here - self._start) < _AT_START:
-            row = min(int(course.gone.searchsorted(free)), len(course.gone) - 1)
-            way = course.position[row] - here
-            self._trusted = np.array([here, here + free * way / max(norms(way), 1e-9)])
-            self._trusted_radius = self._radius + min(_AT_START, free)
+        """Note a new course. The first one says where the robot was set down."""
+        if self._start is None:
+            self._start = course.position[0].copy()
 
     def edge(self, course: Course, row: int) -> tuple[int, Array]:
         """The last row to which the robot can fly from `row`, and what is unseen at the next."""
@@ -62,4 +53,5 @@ class SeenSpace:
         return self._sweep(in_space(path))[0] == len(path)
 
     def _sweep(self, path: Array) -> tuple[int, Array]:
-        return self.sight.sweep(path, self._radius, self._trusted, self._trusted_radius)
+        trusted = (path[0], 0.0) if self._start is None else (self._start, self._room)
+        return self.sight.sweep(path, self._radius, *trusted)

@@ -169,9 +169,18 @@ def test_a_hatch_that_the_scene_has_is_passed_with_two_centimetres_to_spare(make
     rig.close()
 
 
-def test_at_its_start_it_trusts_only_the_way_that_it_faces(look):
-    rig = look(start={"yaw": 3.0})
+def test_at_its_start_it_trusts_only_the_room_round_its_body(look):
+    rig = look(start_free=0.2)
     rig.under_way(2, past=0.06)
     is_seen = rig.supervisor._board.is_seen
     assert is_seen(np.linspace([0.06, 0], [1.5, 0], 60))
-    assert not is_seen(np.linspace([0.06, 0], [0.06, -0.2], 20))
+    assert is_seen(np.linspace([0, 0], [-0.15, 0], 20))
+    assert not is_seen(np.linspace([0, 0], [-0.3, 0], 20))
+
+
+@pytest.mark.parametrize("place", [[0.3, 0.2], [0.3, -0.2], [0.45, 0.1], [0.36, 0.0]])
+@pytest.mark.parametrize("yaw", [0.0, 2.0])
+def test_a_post_beside_the_first_stretch_is_seen_before_the_robot_gets_there(look, place, yaw):
+    rig = look(Box(place, [0.03, 0.03]), start={"yaw": yaw})
+    rig.assert_arrives(rig.send(rig.point(2)), 2)
+    assert rig.gap() > 0.04

@@ -1,0 +1,22 @@
+import numpy as np
+import pytest
+from flight_fixtures import MODELS
+
+from gusto_planner.control.body import Motion
+from gusto_planner.flight.look_ahead.course import HALT, agility_of, course_of, paced, trajectory_of
+
+
+@pytest.mark.parametrize("since", [0.05, 0.2, 0.3, 0.4])
+def test_a_brake_just_after_setting_off_keeps_the_force_limit(since):
+    model, share = MODELS[2], 0.7
+    rate = 0.9 * share * model.max_force / model.mass
+
+    def states(times):
+        t = times + since
+        return np.column_stack([rate * t**2 / 2, 0 * t, rate * t, 0 * t, 0 * t, 0 * t])
+
+    start = Motion.of(states(np.zeros(1))[0])
+    rows = paced(course_of(model, states, 2.0), agility_of(model, share), HALT, 0.0, 1.0, start)
+    brake = trajectory_of(model, rows, start)
+    assert np.abs(brake.control[:, 0]).max() <= 1.001 * share * model.max_force
+    assert Motion.of(brake.state[-1]).velocity.tolist() == [0, 0]
