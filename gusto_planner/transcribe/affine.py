@@ -65,7 +65,7 @@ def _blank_rows(count: int, size: int) -> Rows:
     )
 
 
-@kernel
+@inner
 def linearise_bounds(
     table: Table, curves: Curves, size: int, spare_rows: int
 ) -> tuple[Rows, Rows, Balls]:

@@ -19,7 +19,6 @@ from gusto_planner.compiled import (
     Tensor3,
     Vector,
     inner,
-    kernel,
     leaf,
 )
 from gusto_planner.transcribe.curves import SAMPLES, evaluate, hermite, locate
@@ -74,7 +73,7 @@ class Contacts(NamedTuple):
     touch: Flags
 
 
-@kernel
+@inner
 def find_contacts(
     world: Geometry, body: Body, curves: Tensor3, margins: Margins, length: float
 ) -> tuple[Contacts, Flags, float]:
@@ -96,7 +95,7 @@ def find_contacts(
 
     # A field reports only its nearest pieces, and a touch needs the samples on both sides.
     widened = len(world.fields) > 0
-    contacts, count = _blank((6 if widened else 2) * len(point)), 0
+    contacts, count = blank_contacts((6 if widened else 2) * len(point)), 0
     last_piece = last_point = -1
     for i in range(len(point)):
         sphere, middle = divmod(point[i], samples)
@@ -151,7 +150,8 @@ def _sample_path(body: Body, curves: Tensor3, top_speed: float) -> tuple[Matrix,
 
 
 @inner
-def _blank(count: int) -> Contacts:
+def blank_contacts(count: int) -> Contacts:
+    """Room for some contacts."""
     return Contacts(
         np.empty(count), np.empty(count, np.intp), np.empty(count, np.intp), np.empty(count),
         np.empty((count, 3)), np.empty((count, 4, 3)), np.empty(count), np.empty((count, 4)),

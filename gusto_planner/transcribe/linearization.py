@@ -149,6 +149,18 @@ def dot(first: Vector, second: Vector) -> float:
 
 
 @kernel
+def largest_move(step: Matrix, columns: IndexVector) -> tuple[float, float]:
+    """Of some columns of a step: the largest entry, and the largest square of a node's norm."""
+    entry = extent = 0.0
+    for node in range(len(step)):
+        square = 0.0
+        for column in columns:
+            entry, square = max(entry, abs(step[node, column])), square + step[node, column] ** 2
+        extent = max(extent, square)
+    return entry, extent
+
+
+@kernel
 def _predict(stage: IndexVector, value: Vector, gradient: Matrix, step: Matrix) -> Vector:
     after, flat, size = np.empty(len(stage)), step.reshape(step.size), step.shape[1]
     for i in range(len(stage)):

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from gusto_planner.compiled import Flags, IndexVector, Vector, kernel, leaf
+from gusto_planner.compiled import Flags, IndexVector, Vector, inner, leaf
 from gusto_planner.transcribe.contacts import Contacts
 from gusto_planner.transcribe.linearization import dot
 
@@ -22,7 +22,7 @@ _MOVING = 0.05
 """Below this share of the top pace, the path has no direction to speak of."""
 
 
-@kernel
+@inner
 def turn_normals(
     contacts: Contacts, through: Flags, sliding: bool, pace: float, count: int, far: float
 ) -> None:

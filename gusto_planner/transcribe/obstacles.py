@@ -58,7 +58,7 @@ def _add_move(
     add_derivative(curves, stage, body.time_column, weights, delay, gradient)
 
 
-@kernel
+@leaf
 def write_contact_rows(
     curves: Curves, body: Body, contacts: Contacts, length: float, rows: Rows
 ) -> None:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gusto_planner.compiled import Flags, IndexVector, Matrix, Tensor3, Vector, kernel
+from gusto_planner.compiled import Flags, IndexVector, Matrix, Tensor3, Vector, inner, kernel
 from gusto_planner.models.batch import Batch
 from gusto_planner.transcribe.curves import (
     SAMPLES,
@@ -42,10 +42,10 @@ class SmoothRules(NamedTuple):
         """One row for each rule at each sample."""
         return len(self.on_state) * (stages * SAMPLES + 1)
 
-    def write_rows(self, curves: Curves, rows: Rows, first_row: int) -> None:
-        """Fill `rows` from `first_row` on."""
+    def at_samples(self, curves: Curves) -> tuple[Matrix, Tensor3, Flags]:
+        """What `write_rule_rows` takes."""
         value, gradient = self.first(_samples(curves.value, self.columns))
-        _write_rows(curves, value, gradient, self.on_state, rows, first_row)
+        return value, gradient, self.on_state
 
     def add_curvature(
         self, curves: Curves, multipliers: Vector, hessian: Tensor3, loads: Tensor3
@@ -69,10 +69,11 @@ def _samples(curves: Tensor3, columns: int) -> Matrix:
     return samples
 
 
-@kernel
-def _write_rows(
+@inner
+def write_rule_rows(
     curves: Curves, value: Matrix, gradient: Tensor3, on_state: Flags, rows: Rows, row: int
 ) -> None:
+    """Fill `rows` from `row` on."""
     samples, rules, columns = gradient.shape
     sizes, read, count = np.zeros(columns), np.empty(columns, np.intp), 0
     for line in gradient.reshape((samples * rules, columns)):

@@ -12,22 +12,20 @@ from gusto_planner.grid import InitialGuess
 from gusto_planner.problem import Problem
 from gusto_planner.system import System
 from gusto_planner.transcribe import obstacles
-from gusto_planner.transcribe.affine import add_bound_loads, linearise_bounds
+from gusto_planner.transcribe.affine import add_bound_loads
 from gusto_planner.transcribe.blocks import Block
 from gusto_planner.transcribe.bounds import bound_table
-from gusto_planner.transcribe.contacts import LEAST_SIZE, Body, Contacts, find_contacts
+from gusto_planner.transcribe.constraints import linearise_constraints
+from gusto_planner.transcribe.contacts import LEAST_SIZE, Body
 from gusto_planner.transcribe.curves import Curves
 from gusto_planner.transcribe.linearization import (
     LIMIT_TOLERANCE,
-    Balls,
     Linearization,
     Multipliers,
-    Rows,
-    dot,
+    largest_move,
     pairs,
 )
 from gusto_planner.transcribe.margins import Margins, base_margin
-from gusto_planner.transcribe.normals import turn_normals
 from gusto_planner.transcribe.scales import find_scales
 from gusto_planner.transcribe.smooth_rules import MARGIN
 from gusto_planner.transcribe.stage import clocks_for, compiled_stage
@@ -40,6 +38,8 @@ _SHORTEST_PATH = 0.1
 """Metres. On a shorter path, the tolerance of a contact shrinks with the path."""
 _TIME_CURVATURE, _LEAST_TIME_CURVATURE = 4.0, 1e-3
 """Effort falls as 1/T³: a curvature of 12 times the effort, of which the dynamics supply 8."""
+_NO_BODY = Body(np.zeros(0), np.zeros((0, 3), np.intp), 0)
+_NO_RULES = np.zeros((0, 0)), np.zeros((0, 0, 0)), np.zeros(0, bool)
 
 
 class Transcription:
@@ -90,21 +90,12 @@ class Transcription:
         stage, both = self.stage, pairs(nodes)
         costs, gradient, defect, jacobian, *shape = stage.first(self._sizes, self._timing, both)
         curves = Curves(shape[0], shape[1], *stage.curve_pattern)
-        contacts = self._contacts(curves, sliding)
-        touching = 0 if contacts is None else len(contacts.place)
-        ends, rows, balls = linearise_bounds(
-            self._bounds, curves, 2 * stage.size, self._rule_rows + touching
-        )
-        first_contact = len(rows.stage) - touching
-        first_rule = first_contact - self._rule_rows
-        if stage.rules:
-            stage.rules.write_rows(curves, rows, first_rule)
-        if contacts is not None and self._body:
-            obstacles.write_contact_rows(curves, self._body, contacts, self.length, rows)
-        cost, violation, collision, drift, clear, finite, ball_excess = _measure(
-            costs, defect, jacobian, ends.value, rows, balls, first_rule, first_contact,
-            self._tolerances,
+        rules = stage.rules.at_samples(curves) if stage.rules else _NO_RULES
+        ends, rows, balls, contacts, breaches = linearise_constraints(
+            costs, defect, jacobian, curves, *rules, self._bounds, self.problem.world.geometry,
+            self._body or _NO_BODY, self._margins, self.length, self._tolerances, sliding,
         )  # fmt: skip
+        cost, violation, collision, drift, clear, finite, ball_excess = breaches
         return Linearization(
             nodes=nodes,
             cost=cost,
@@ -118,8 +109,8 @@ class Transcription:
             ball_excess=ball_excess,
             share=self.scales.share,
             curves=curves,
-            contacts=contacts,
-            first_contact=first_contact,
+            contacts=self._body and contacts,
+            first_contact=len(rows.stage) - len(contacts.place),
             sliding=sliding,
             violation=violation,
             collision=collision,
@@ -127,15 +118,6 @@ class Transcription:
             feasible=clear and drift <= self._drift_tolerance,
             finite=finite,
         )
-
-    def _contacts(self, curves: Curves, sliding: bool) -> Contacts | None:
-        if self._body is None:
-            return None
-        contacts, through, pace = find_contacts(
-            self.problem.world.geometry, self._body, curves.value, self._margins, self.length
-        )
-        turn_normals(contacts, through, sliding, pace, self.count, self.length)
-        return contacts
 
     def _convex_hessian(self, both: Matrix, cost: float) -> Tensor3:
         if self._constant_hessian is not None:
@@ -154,7 +136,7 @@ class Transcription:
     def travel(self, iterate: Linearization) -> float:
         """The length of an iterate in scaled state space, `∫ |f| dt`."""
         states = self.stage.states
-        return float(np.abs(iterate.curves.value[:, :states, 1] / self.scales.node[:states]).sum())
+        return _travel(iterate.curves.value, self.scales.node[:states])
 
     def carry(self, old: Linearization, duals: Multipliers, new: Linearization) -> Multipliers:
         """The multipliers of `old`, laid on the rows of `new`."""
@@ -167,7 +149,7 @@ class Transcription:
 
     def reach(self, iterate: Linearization, duals: Multipliers, step: Matrix) -> float:
         """How far a step goes, as a multiple of the distance over which the model is fair."""
-        reach = float(np.abs(step[:, self.defect_columns]).max())
+        reach = largest_move(step, self.defect_columns)[0]
         if self._body is None or iterate.contacts is None:
             return reach
         pressure = duals.rows[iterate.first_contact :]
@@ -243,37 +225,9 @@ def _add_time_curvature(
 
 
 @kernel
-def _measure(
-    costs: Matrix,
-    defect: Matrix,
-    jacobian: Tensor3,
-    ends: Vector,
-    rows: Rows,
-    balls: Balls,
-    first_rule: int,
-    first_contact: int,
-    tolerances: Vector,
-) -> tuple[float, float, float, float, bool, bool, Vector]:
-    """The fields of a `Linearization` that sum it up, and whether its inequalities hold."""
-    worst, excess, clear = np.zeros(len(defect)), np.empty(len(balls.stage)), True
-    deepest = np.zeros(len(defect))
-    cost = violation = collision = drift = probe = 0.0
-    for i in range(len(rows.stage)):
-        value, kind = rows.value[i], int(i >= first_rule) + int(i >= first_contact)
-        worst[rows.stage[i]], probe = max(worst[rows.stage[i]], value), probe + value
-        clear &= value <= tolerances[kind]
-        if i >= first_contact:
-            deepest[rows.stage[i]] = max(deepest[rows.stage[i]], value)
-    for i in range(len(excess)):
-        excess[i] = np.sqrt(dot(balls.value[i], balls.value[i])) - 1
-        worst[balls.stage[i]] = max(worst[balls.stage[i]], excess[i])
-        clear &= excess[i] <= LIMIT_TOLERANCE
-    for stage in range(len(defect)):
-        cost, violation = cost + costs[stage, 0], violation + worst[stage]
-        collision += deepest[stage]
-        for i in range(defect.shape[1]):
-            drift += abs(defect[stage, i])
-            probe += dot(jacobian[stage, i], jacobian[stage, i])
-    for value in ends:
-        drift += abs(value)
-    return cost, violation, collision, drift, clear, np.isfinite(cost + drift + probe), excess
+def _travel(curves: Tensor3, sizes: Vector) -> float:
+    total = 0.0
+    for stage in range(len(curves)):
+        for column in range(len(sizes)):
+            total += abs(curves[stage, column, 1]) / sizes[column]
+    return total
