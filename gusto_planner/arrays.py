@@ -32,7 +32,7 @@ def finite(key: str, value: Any) -> Array:
         array = np.array(value, dtype=float)
     except (TypeError, ValueError):
         raise ProblemError(key, f"expected numbers, got {value!r}") from None
-    if not np.isfinite(array).all():
+    if np.count_nonzero(np.isfinite(array)) < array.size:
         raise ProblemError(key, f"every number must be finite, got {value!r}")
     return array
 

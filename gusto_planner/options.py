@@ -41,6 +41,8 @@ class Options:
     nodes: int | None = None
     time_limit: float = 30.0
     cancel: Event | None = None
+    refining: bool = False
+    """Whether the guess is this problem's plan on a coarser grid."""
     started: float = field(default_factory=time.perf_counter)
 
     def __post_init__(self) -> None:

@@ -82,7 +82,7 @@ def facing(name: str, target: Target, value: Array) -> Target:
         return Near(-target.center, target.radius)
     if name not in ANGLES:
         return target
-    turns = 2 * np.pi * np.round((value - middle(target)) / (2 * np.pi))
+    turns = 2 * np.pi * np.rint((value - middle(target)) / (2 * np.pi))
     if isinstance(target, Near):
         return Near(target.center + turns, target.radius)
     return Within(target.min + turns, target.max + turns)

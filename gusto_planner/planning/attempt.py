@@ -139,6 +139,8 @@ class Attempts:
         self, transcription: Transcription, options: Options, warm: bool, to_beat: float
     ) -> Outcome:
         # A plan being flown, or a free turn on its own, is near enough to shoot from at once.
+        # On a finer grid, curved dynamics need the duals of a subproblem first.
+        warm = warm and (transcription.linear or not options.refining)
         if options.shooting and (warm or "position" not in transcription.block.parts):
             seed = Outcome(transcription.linearise(transcription.first_nodes, sliding=True))
             shot = shoot(transcription, seed, FIRST_REGION, options)

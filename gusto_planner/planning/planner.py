@@ -9,6 +9,7 @@ from threading import Event
 
 import numpy as np
 
+from gusto_planner.arrays import dots
 from gusto_planner.compiled import load_kernels
 from gusto_planner.models import FreeFlyer
 from gusto_planner.options import DEFAULT_SOLVER, Options, Stopped
@@ -106,7 +107,8 @@ def _from_coarse(problem: Problem, options: Options, attempts: Attempts) -> Resu
     """The plan on a fine grid, started from that on a coarse one, where contacts settle cheaply."""
     coarse = replace(options, nodes=None)
     flight = _solve(problem, coarse, Attempts(problem, coarse, attempts.history)).trajectory
-    result = flight and attempts.run(warm_guess(problem, flight, options.nodes), warm=True)
+    fine = Attempts(problem, replace(options, refining=True), attempts.history)
+    result = flight and fine.run(warm_guess(problem, flight, options.nodes), warm=True)
     return result if result and result.solved else None
 
 
@@ -142,8 +144,8 @@ def _effort(problem: Problem, result: Result) -> float:
         return 0.0
     push = flight.control[:, : model.dimension] / model.mass
     early, late = push[:-1], push[1:]
-    squares = (early * early + early * late + late * late).sum(axis=1) / 3
-    return float(np.diff(flight.time) @ squares * flight.duration**3)
+    squares = dots(early, early + late) + dots(late, late)
+    return float((flight.time[1:] - flight.time[:-1]) @ squares) * flight.duration**3 / 3
 
 
 def _time_advice(problem: Problem, options: Options, at_least: float) -> str:

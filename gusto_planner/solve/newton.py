@@ -37,6 +37,8 @@ _CLAMP = 3e3
 """Of the springs on active inequalities, which must be able to let go again."""
 _MOST_ROWS = 256
 """Holding rows is dense work. With more of them than this, the interior point is quicker."""
+_LEEWAY = 0.01
+"""A row that the interior point left out may be broken by this much: the next step mends it."""
 _CAUTIONS = (0.01, 0.1, 0.5, 0.9, 1.0)
 """At a saddle, the Hessian moves by these shares in turn towards the convex one of SCP."""
 _CONVEX_DAMPING = 0.3
@@ -106,7 +108,7 @@ def _by_interior_point(
         replace(model, ball_excess=np.zeros(0)), hard, model.balls.pick(none),
         Region(np.inf, 0.0, 0.0), NOTHING, NOTHING, 0,
     )  # fmt: skip
-    if (step := solve_lazily(problem, whole, replace(options, solver="riccati"))) is None:
+    if (step := solve_lazily(problem, whole, replace(options, solver="riccati"), _LEEWAY)) is None:
         return None
     costate, equalities, both, _ = step.multipliers
     duals = Multipliers(costate, equalities, *np.split(both, [len(model.rows.stage)]))

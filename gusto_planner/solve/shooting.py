@@ -53,6 +53,8 @@ _SETTLING = 1 / 3
 """Newton's method cuts the breach to this share at least, unless it is wandering."""
 _FIRST_DAMPING, _DAMPING_RISE, _MOST_DAMPING = 2e-3, 5.0, 1.0
 """A cost on the step that grows while it wanders, up to the size of the true cost."""
+_REFINING_DAMPING = 0.03
+"""A coarse grid has settled the flat directions, and a fine one would wander along them anew."""
 
 
 @dataclass(eq=False)
@@ -70,6 +72,8 @@ def shoot(problem: Transcription, seed: Outcome, region: Region, options: Option
     Nothing is returned that costs more than `seed` with its breaches priced as in `region`.
     """
     shot, best = _Shot(problem, seed), seed
+    if options.refining and not problem.linear:
+        shot.damping = _REFINING_DAMPING
     ceiling = _priced(seed.iterate, region) + STEP_TOLERANCE**2
     for count in range(_MOST_STEPS):
         step = newton_step(problem, shot.iterate, shot.duals, shot.damping, shot.caution, options)

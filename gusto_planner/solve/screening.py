@@ -1,0 +1,109 @@
+"""Which inequalities a subproblem is solved with: those nearly active, and those that it breaks."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from gusto_planner.compiled import Flags, IndexVector, Vector, kernel
+from gusto_planner.solve.convex import Subproblem
+from gusto_planner.transcribe.curves import SAMPLES
+from gusto_planner.transcribe.transcription import Transcription
+
+EXACT = 1e-7
+_NEARLY_ACTIVE, _FORGIVEN = 0.08, 0.4
+"""For a limit or a rule: the gap within which it is put in, and the breach that is let pass."""
+_NEAR_CONTACT, _FORGIVEN_CONTACT = 0.5, 0.3
+"""The same for a contact, in sizes of the robot."""
+_UNSPACED = 0.2
+"""The share of that gap for every other sample, if it is hard and so cannot be let pass."""
+_NO_PLACES, _NO_TOUCHES, _NO_RULES = np.zeros(0), np.zeros(0, bool), (0, 1)
+
+
+class Screen(NamedTuple):
+    """Which rows, or which balls, are `used`.
+
+    For each: the gap within which it is put in, and the breach that is let pass.
+    """
+
+    stage: IndexVector
+    used: Flags
+    near: Vector
+    forgiven: Vector
+
+    def misses(self, excess: Vector) -> bool:
+        """Whether something that was left out is broken by more than is let pass."""
+        return _misses(self.used, self.forgiven, excess)
+
+    def widen(self, excess: Vector) -> None:
+        """Put in what an answer leaves nearly active."""
+        self.used[excess > -self.near] = True
+
+    def spread(self, excess: Vector, duals: Vector, worst: Vector) -> Vector:
+        """The solver's multipliers on all rows, made zero where the slack is the larger.
+
+        Each stage's `worst` is raised to the breaches that were paid for.
+        """
+        return _spread(self.stage, self.used, excess, duals, worst)
+
+
+def screens(problem: Transcription, whole: Subproblem, leeway: float) -> tuple[Screen, Screen]:
+    """Those of the rows and of the balls. A hard one that is left out may be broken by `leeway`."""
+    iterate, rows, balls, rules = whole.iterate, whole.rows, whole.balls, problem.stage.rules
+    contacts, size = iterate.contacts, problem.size / problem.length
+    places = (_NO_PLACES, _NO_TOUCHES) if contacts is None else (contacts.place, contacts.touch)
+    layout = (rules.row_count(problem.count), len(rules.on_state)) if rules else _NO_RULES
+    on_rows = _screen(rows.value, rows.soft, iterate.first_contact, *places, *layout, size, leeway)
+    on_balls = _screen(
+        iterate.ball_excess, balls.soft, 0, _NO_PLACES, _NO_TOUCHES, *_NO_RULES, size, leeway
+    )
+    return Screen(rows.stage, *on_rows), Screen(balls.stage, *on_balls)
+
+
+@kernel
+def _screen(
+    value: Vector,
+    soft: Flags,
+    first_contact: int,
+    place: Vector,
+    touch: Flags,
+    rule_rows: int,
+    rules: int,
+    size: float,
+    leeway: float,
+) -> tuple[Flags, Vector, Vector]:
+    """Every other soft sample of a rule or a contact is put in only once it is broken."""
+    used, near, forgiven = np.empty(len(soft), np.bool_), np.empty(len(soft)), np.empty(len(soft))
+    for i in range(len(soft)):
+        gap, breach, spaced, contact = _NEARLY_ACTIVE, _FORGIVEN, True, i - first_contact
+        if 0 <= contact < len(place):
+            gap, breach = _NEAR_CONTACT * size, _FORGIVEN_CONTACT * size
+            spaced = touch[contact] or place[contact] * SAMPLES % 2 == 0
+        elif -rule_rows <= contact < 0:
+            spaced = (contact + rule_rows) // rules % 2 == 0
+        near[i] = gap if spaced else 0.0 if soft[i] else _UNSPACED * gap
+        used[i], forgiven[i] = value[i] > -near[i], breach if soft[i] else leeway
+    return used, near, forgiven
+
+
+@kernel
+def _misses(used: Flags, forgiven: Vector, excess: Vector) -> bool:
+    missed = False
+    for i in range(len(excess)):
+        missed |= not used[i] and excess[i] > forgiven[i]
+    return missed
+
+
+@kernel
+def _spread(
+    stage: IndexVector, used: Flags, excess: Vector, duals: Vector, worst: Vector
+) -> Vector:
+    spread, taken = np.zeros(len(excess)), 0
+    for i in range(len(excess)):
+        if used[i]:
+            worst[stage[i]] = max(worst[stage[i]], excess[i])
+            if duals[taken] > max(-excess[i], EXACT):
+                spread[i] = duals[taken]
+            taken += 1
+    return spread
