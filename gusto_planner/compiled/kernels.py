@@ -17,6 +17,7 @@ from typing import Any, TypeVar, cast
 
 import numpy as np
 
+from gusto_planner.compiled.flat import flatten
 from gusto_planner.compiled.signatures import annotations_of, conformed, numba_type
 
 _F = TypeVar("_F", bound=Callable[..., Any])
@@ -32,7 +33,7 @@ def kernel(function: _F) -> _F:
     Arguments are positional. One of another dtype or layout is copied, so an array that the kernel
     changes in place must fit as it is. No call ever leads to a second compilation.
     """
-    _KERNELS.append(_Kernel(function, _nrt=True))
+    _KERNELS.append(_Kernel(function, _nrt=True, no_cpython_wrapper=True))
     return cast(_F, _KERNELS[-1])
 
 
@@ -77,21 +78,21 @@ class _Compiled:
     @cached_property
     def _numba_type_(self) -> Any:
         """Numba asks for this when it meets the function in compiled code."""
-        self._callee = self._dispatcher()  # The type holds it only weakly.
+        self._callee = self._dispatcher(self._function, self._options)  # The type holds it only weakly.
         return self._callee._numba_type_
 
-    def _dispatcher(self) -> Any:
+    def _dispatcher(self, function: Any, options: dict[str, Any]) -> Any:
         from numba import njit, types
 
         from gusto_planner.compiled.store import Store
 
-        dispatcher = njit(no_cfunc_wrapper=True, **self._options)(self._function)
+        dispatcher = njit(no_cfunc_wrapper=True, **options)(function)
         # Numba would compile a function once more for each literal number that it is called with.
         template = dispatcher.get_call_template
         dispatcher.get_call_template = lambda kinds, named: template(
             tuple(map(types.unliteral, kinds)), named
         )
-        dispatcher._cache = Store(self._function.__name__, self.digest)
+        dispatcher._cache = Store(function.__name__, self.digest)
         return dispatcher
 
     @cached_property
@@ -124,10 +125,11 @@ class _Kernel(_Compiled):
         if self._entry is None and os.environ.get("NUMBA_DISABLE_JIT", "0") != "0":
             self._entry = self._function
         elif self._entry is None:
-            dispatcher = self._dispatcher()
-            dispatcher.compile(tuple(map(numba_type, annotations_of(self._function))))
+            flat = flatten(self._function, self)
+            dispatcher = self._dispatcher(flat.function, _OPTIONS)
+            dispatcher.compile(tuple(map(numba_type, flat.annotations)))
             dispatcher.disable_compile()
-            self._entry = dispatcher
+            self._entry = flat.caller(dispatcher)
         return self._entry
 
 

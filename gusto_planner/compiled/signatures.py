@@ -29,15 +29,12 @@ def annotations_of(owner: Any) -> tuple[Any, ...]:
 
 
 def numba_type(annotation: Any) -> Any:
-    """The Numba type that an annotation stands for."""
+    """The Numba type of a number or an array."""
     from numba import from_dtype, types
 
     if hasattr(annotation, "__metadata__"):
         dtype, axes = annotation.__metadata__
         return types.Array(from_dtype(np.dtype(dtype)), axes, "C")
-    if hasattr(annotation, "_fields"):
-        fields = [numba_type(field) for field in annotations_of(annotation)]
-        return types.BaseTuple.from_types(fields, annotation)
     return {float: types.float64, int: types.intp, bool: types.boolean}[annotation]
 
 
