@@ -36,9 +36,9 @@ def sweep(sight: Sight, camera: DepthCamera, shift: float, frames: int) -> float
         began = time.process_time()
         if image := sight.image(name, cloud):
             sight.take(name, 0.0, image, pose, pose, World())
-        World(sight.map.obstacles())
+        planned = World(sight.map.obstacles())  # as in the node, the last lives until this is built
         spent += time.process_time() - began
-    return spent / frames
+    return spent / frames if planned.faceted else np.nan
 
 
 def frames() -> None:

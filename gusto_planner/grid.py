@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import accumulate
 
 import numpy as np
 
@@ -30,13 +31,14 @@ class Grid:
     @cached_property
     def time(self) -> Array:
         """The time of each node."""
-        return np.concatenate([[0.0], np.cumsum(self.share * self.durations[self.leg])])
+        return np.array([0.0, *accumulate((self.share * self.durations[self.leg]).tolist())])
 
     @cached_property
     def ends(self) -> Indices:
         """The last interval of each leg."""
-        return np.searchsorted(self.leg, np.arange(len(self.durations)), side="right") - 1
+        return self.leg.searchsorted(np.arange(1, len(self.durations) + 1)) - 1
 
+    @cached_property
     def timing(self) -> Array:
         """For each interval: its start, its length, and 1 unless a new leg begins at its end."""
         timing = np.ones((len(self.leg), 3))

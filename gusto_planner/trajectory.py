@@ -45,7 +45,7 @@ class Trajectory:
 
     def __post_init__(self) -> None:
         time = finite("time", self.time)
-        if time.ndim != 1 or len(time) < 2 or time[0] != 0 or (time[1:] < time[:-1]).any():
+        if time.ndim != 1 or len(time) < 2 or time[0] != 0 or not _rises(time):
             raise ProblemError("time", "must hold two samples or more, and rise from 0")
         settle(self, time=time)
         for key, size in (("state", self.model.state_size), ("control", self.model.control_size)):
@@ -85,6 +85,10 @@ class Trajectory:
     @cached_property
     def _rates(self) -> Array:
         return self.model.rates(self.state, self.control)
+
+
+def _rises(time: Array) -> bool:
+    return (times := time.tolist()) == sorted(times)
 
 
 @kernel

@@ -78,7 +78,8 @@ class _Compiled:
     @cached_property
     def _numba_type_(self) -> Any:
         """Numba asks for this when it meets the function in compiled code."""
-        self._callee = self._dispatcher(self._function, self._options)  # The type holds it only weakly.
+        # The type holds the dispatcher only weakly.
+        self._callee = self._dispatcher(self._function, self._options)
         return self._callee._numba_type_
 
     def _dispatcher(self, function: Any, options: dict[str, Any]) -> Any:

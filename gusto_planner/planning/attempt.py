@@ -91,7 +91,7 @@ class Attempts:
     ) -> Candidate | None:
         """Solve the blocks apart if they allow it. A free time ties them, unless one decides it."""
         problem = self._problem
-        blocks, joint = independent_blocks(System.planned(problem)), (whole(problem.model),)
+        blocks = independent_blocks(System.planned(problem))
         if not guess.grid.free or len(blocks) == 1:
             return self._solve_blocks(blocks, guess, margins, options, warm, to_beat)
         if first_block_leads(problem, blocks, guess):
@@ -100,7 +100,7 @@ class Attempts:
                 return apart
             if apart.breach is None and sum(apart.costs[1:]) <= NEGLIGIBLE * apart.costs[0]:
                 return apart
-        return self._solve_blocks(joint, guess, margins, options, warm, to_beat)
+        return self._solve_blocks((whole(problem.model),), guess, margins, options, warm, to_beat)
 
     def _solve_blocks(
         self,
@@ -112,7 +112,7 @@ class Attempts:
         to_beat: float,
     ) -> Candidate | None:
         """Solve each block in turn. The first alone may change the durations."""
-        problem, candidate = self._problem, Candidate(guess, np.zeros_like(guess.state))
+        problem, candidate = self._problem, Candidate(guess, np.zeros(guess.state.shape))
         if not guess.grid.free:
             to_beat -= problem.time_weight * guess.grid.time[-1]
         for block in blocks:

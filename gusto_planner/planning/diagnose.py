@@ -53,8 +53,9 @@ def _tightest(
 ) -> tuple[float, Array]:
     """The least room of any sphere of the body, and that sphere's centre."""
     centers, radii = spheres(problem.model, state[None])
-    rooms = world.distance(centers[0], np.full(len(radii), time)) - radii
-    return float(rooms.min()), centers[0, rooms.argmin()]
+    rooms = world.distance(centers[0], time) - radii
+    tightest = rooms.argmin()
+    return float(rooms[tightest]), centers[0, tightest]
 
 
 def _blocked(
@@ -108,7 +109,7 @@ def _past_limits(problem: Problem) -> Result | None:
         inmost = 0.0 if limit.minimum is None else (limit.minimum + limit.maximum) / 2
         for name, targets in stopping.items():
             if limit.part in targets:
-                wanted = np.full(len(values["the start"]), inmost)
+                wanted = np.array([inmost] * len(values["the start"]))
                 values[name] = nearest(limit.part, targets[limit.part], wanted)
         for name, value in values.items():
             if (excess := float(limit_excess(limit, value))) > LIMIT_TOLERANCE:

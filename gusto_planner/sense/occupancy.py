@@ -7,7 +7,7 @@ import math
 import numpy as np
 
 from gusto_planner.arrays import Array, Indices, norms
-from gusto_planner.compiled import Flags
+from gusto_planner.compiled import Flags, IndexMatrix, IndexVector, Vector, kernel
 from gusto_planner.sense import voxels
 from gusto_planner.sense.rays import Rays, integrate
 from gusto_planner.sense.unseen import Layers, Sweep, first_unseen, shadows
@@ -21,7 +21,7 @@ _LOW, _FREED = 1 / 8, 1 / 4  # shares of the pool: when so little is spare, so m
 _NEARBY = 6.0  # metres within which free space is forgotten last
 _SMALL_TILE, _LARGE_TILE = 8, 32  # blocks along an edge
 _CENTRED = 20  # blocks by which tiles are shifted, to put the origin in the middle of one
-_DIGITS = 2 * np.array([1, 2**20, 2**40])
+_DIGIT = 2**20  # tiles along an axis, in a tile's number
 _MOST_UNSEEN = 256
 _SHADOW_STEP = 3  # voxels between the points of a shadow
 
@@ -103,12 +103,8 @@ class OccupancyMap:
 
     def _tile_of(self, slots: Indices) -> Indices:
         """A number for each block's tile. Far from the sensor they are large, to be few."""
-        blocks = self._voxels.blocks[slots, : self._dimension] + _CENTRED
-        sensor = self._origin[: self._dimension] / (voxels.SIDE * self._resolution) + _CENTRED
-        middles = (blocks // _LARGE_TILE + 0.5) * _LARGE_TILE
-        near = (np.abs(middles - sensor) < _LARGE_TILE).all(axis=1) & (self._dimension == 3)
-        tiles = np.where(np.reshape(near, (-1, 1)), blocks // _SMALL_TILE, blocks // _LARGE_TILE)
-        return np.asarray(tiles @ _DIGITS[: self._dimension] + near)
+        sensor = self._origin[: self._dimension] / (voxels.SIDE * self._resolution)
+        return _tiles(self._voxels.blocks, slots, sensor)
 
     def _points(self, slots: Indices) -> Array:
         points = np.empty((self._voxels.occupied[slots].sum(), 3))
@@ -128,3 +124,20 @@ class OccupancyMap:
             self.forgotten += lost
             self._tiles = {}
         self._voxels = voxels.without(self._voxels, dropped)
+
+
+@kernel
+def _tiles(blocks: IndexMatrix, slots: IndexVector, sensor: Vector) -> IndexVector:
+    tiles = np.empty(len(slots), np.intp)
+    for i in range(len(slots)):
+        near, small, large = len(sensor) == 3, 0, 0
+        for axis in range(len(sensor)):
+            block = blocks[slots[i], axis] + _CENTRED
+            middle = (block // _LARGE_TILE + 0.5) * _LARGE_TILE - _CENTRED
+            near &= abs(middle - sensor[axis]) < _LARGE_TILE
+            small, large = (
+                small * _DIGIT + block // _SMALL_TILE,
+                large * _DIGIT + block // _LARGE_TILE,
+            )
+        tiles[i] = 2 * small + 1 if near else 2 * large
+    return tiles

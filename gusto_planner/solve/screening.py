@@ -18,7 +18,7 @@ _NEAR_CONTACT, _FORGIVEN_CONTACT = 0.5, 0.3
 """The same for a contact, in sizes of the robot."""
 _UNSPACED = 0.2
 """The share of that gap for every other sample, if it is hard and so cannot be let pass."""
-_NO_PLACES, _NO_TOUCHES, _NO_RULES = np.zeros(0), np.zeros(0, bool), (0, 1)
+_NO_PLACES, _NO_TOUCHES = np.zeros(0), np.zeros(0, bool)
 
 
 class Screen(NamedTuple):
@@ -52,12 +52,11 @@ def screens(problem: Transcription, whole: Subproblem, leeway: float) -> tuple[S
     """Those of the rows and of the balls. A hard one that is left out may be broken by `leeway`."""
     iterate, rows, balls, rules = whole.iterate, whole.rows, whole.balls, problem.stage.rules
     contacts, size = iterate.contacts, problem.size / problem.length
-    places = (_NO_PLACES, _NO_TOUCHES) if contacts is None else (contacts.place, contacts.touch)
-    layout = (rules.row_count(problem.count), len(rules.on_state)) if rules else _NO_RULES
-    on_rows = _screen(rows.value, rows.soft, iterate.first_contact, *places, *layout, size, leeway)
-    on_balls = _screen(
-        iterate.ball_excess, balls.soft, 0, _NO_PLACES, _NO_TOUCHES, *_NO_RULES, size, leeway
-    )
+    place, touch = (contacts.place, contacts.touch) if contacts else (_NO_PLACES, _NO_TOUCHES)
+    rule_rows, each = (rules.row_count(problem.count), len(rules.on_state)) if rules else (0, 1)
+    first, excess = iterate.first_contact, iterate.ball_excess
+    on_rows = _screen(rows.value, rows.soft, first, place, touch, rule_rows, each, size, leeway)
+    on_balls = _screen(excess, balls.soft, 0, _NO_PLACES, _NO_TOUCHES, 0, 1, size, leeway)
     return Screen(rows.stage, *on_rows), Screen(balls.stage, *on_balls)
 
 

@@ -46,13 +46,18 @@ class Scales:
 
 
 class _Layout(NamedTuple):
-    """What the scales of a block take from its system alone."""
+    """What the scales of a block take from its system alone.
+
+    `owners` names the part of each of a node's states and controls. A `control_matrix` that does
+    not depend on the state is an array.
+    """
 
     starts: IndexVector
+    owners: list[str]
     limits: dict[str, float]
     weights: dict[str, float]
     mechanisms: list[tuple[str, ...]]
-    control_matrix: Batch
+    control_matrix: Batch | Array
     running_cost: Batch
 
 
@@ -62,12 +67,14 @@ def scale_layout(system: System, block: Block) -> _Layout:
     model, weight = system.model, system.control_weight().diagonal()
     x, u = symbols(model)
     matrix = ca.jacobian(dynamics(model, x, u), u)[block.states.tolist(), block.controls.tolist()]
+    steering = Batch([x], [matrix], matrices=[0])
     return _Layout(
         np.array([0, *(at.stop for at in block.columns.values())], np.intp),
+        [name for name, at in block.columns.items() for _ in range(at.start, at.stop)],
         {limit.part: limit.size for limit in model.limits()},
         {name: float(weight[at].max()) for name, at in model.controls.items()},
         [m.parts for m in mechanisms(model) if m.parts[0] in block.parts],
-        Batch([x], [matrix], matrices=[0]),
+        steering(np.zeros((1, x.numel())))[0][0] if matrix.is_constant() else steering,
         Batch([x, u], [system.running_cost(x, u)]),
     )
 
@@ -79,7 +86,7 @@ def find_scales(
     layout, grid, columns = scale_layout(system, block), guess.grid, block.columns
     duration, clocks = float(grid.time[-1]), clocks_for(len(grid.durations), grid.free)
     extents = dict(zip(block.parts, _extents(nodes, layout.starts).tolist(), strict=True))
-    node, share, sizes = np.ones(nodes.shape[1]), np.ones(nodes.shape[1]), dict[str, float]()
+    sizes: dict[str, float] = {}
     for name in filter(problem.model.states.__contains__, block.parts):
         moved, largest, _ = extents[name]
         rate_of = [sizes[other] for other in _RATE_OF.get(name, ()) if other in sizes]
@@ -91,26 +98,30 @@ def find_scales(
             sizes[name] = max(largest, rate_of[0] / duration)
         else:
             sizes[name] = layout.limits.get(name) or max(largest, 1.0)
-        node[columns[name]] = sizes[name]
 
     states, efforts = len(block.states), {}
-    gains = _gains(layout.control_matrix(guess.state[:1])[0][0], node).tolist()
+    matrix = layout.control_matrix
+    if isinstance(matrix, Batch):
+        matrix = matrix(guess.state[:1])[0][0]
+    gains = _gains(matrix, np.array([sizes[name] for name in layout.owners[:states]])).tolist()
     for name in filter(layout.weights.__contains__, block.parts):
         at = columns[name]
         push = max(gains[at.start - states : at.stop - states]) * _PUSH_SHARE * duration
         size = min(max(extents[name][2], 1 / (push + 1e-300)), layout.limits.get(name, 1e12))
-        node[at], efforts[name] = size, layout.weights[name] * size**2 * _MEAN_SQUARE * duration
+        sizes[name], efforts[name] = size, layout.weights[name] * size**2 * _MEAN_SQUARE * duration
     costs = [max(efforts.get(name, 0.0) for name in parts) for parts in layout.mechanisms]
     cost = max(costs) + grid.free * problem.time_weight * _MEAN_SQUARE * duration
     if not system.plain_cost:
         running = layout.running_cost(guess.state, guess.control)[0]
         cost = max(cost, float(np.ptp(running)) * _MEAN_SQUARE * duration)
-    for parts, own in zip(layout.mechanisms, costs, strict=True):
-        for name in parts if own < cost else ():
-            share[columns[name]] = max(own / cost, _LEAST_SHARE)
-    if clocks > 1:
-        node[-1] = duration
-    return Scales(node, cost, share)
+    shares = {
+        name: max(own / cost, _LEAST_SHARE) if own < cost else 1.0
+        for parts, own in zip(layout.mechanisms, costs, strict=True)
+        for name in parts
+    }
+    node = [sizes[name] for name in layout.owners] + [1.0, duration][:clocks]
+    share = [shares[name] for name in layout.owners] + [1.0] * clocks
+    return Scales(np.array(node), cost, np.array(share))
 
 
 @kernel

@@ -56,8 +56,10 @@ class Transcription:
         nodes = _nodes(guess, block, clocks)
         self.scales = scales = find_scales(problem, system, block, guess, nodes)
         self.first_nodes = nodes / scales.node
-        self._sizes = np.concatenate([scales.node, (scales.cost, problem.time_weight * grid.free)])
-        self._timing, self._plain_cost = grid.timing(), system.plain_cost
+        self._sizes = np.array(
+            [*scales.node.tolist(), scales.cost, problem.time_weight * grid.free]
+        )
+        self._timing, self._plain_cost = grid.timing, system.plain_cost
         self._bounds = bound_table(problem, block, stage, guess, scales.node)
         self._constant_hessian: Tensor3 | None = None
 
@@ -90,10 +92,11 @@ class Transcription:
         stage, both = self.stage, pairs(nodes)
         costs, gradient, defect, jacobian, *shape = stage.first(self._sizes, self._timing, both)
         curves = Curves(shape[0], shape[1], *stage.curve_pattern)
-        rules = stage.rules.at_samples(curves) if stage.rules else _NO_RULES
+        values, slopes, on_state = stage.rules.at_samples(curves) if stage.rules else _NO_RULES
         ends, rows, balls, contacts, breaches = linearise_constraints(
-            costs, defect, jacobian, curves, *rules, self._bounds, self.problem.world.geometry,
-            self._body or _NO_BODY, self._margins, self.length, self._tolerances, sliding,
+            costs, defect, jacobian, curves, values, slopes, on_state, self._bounds,
+            self.problem.world.geometry, self._body or _NO_BODY, self._margins, self.length,
+            self._tolerances, sliding,
         )  # fmt: skip
         cost, violation, collision, drift, clear, finite, ball_excess = breaches
         return Linearization(

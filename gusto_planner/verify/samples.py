@@ -22,6 +22,25 @@ def subdivided(values: Matrix, cuts: int) -> Matrix:
 
 
 @kernel
+def simpson(times: Vector, values: Vector) -> float:
+    """The integral of values that come in evenly spaced threes, of which neighbours share one."""
+    total = 0.0
+    for i in range(0, len(times) - 2, 2):
+        total += (times[i + 2] - times[i]) * (values[i] + 4 * values[i + 1] + values[i + 2])
+    return total / 6
+
+
+@kernel
+def largest_change(coarse: Matrix, fine: Matrix) -> float:
+    """The largest difference between `coarse` and every other row of `fine`."""
+    largest = 0.0
+    for i in range(len(coarse)):
+        for j in range(coarse.shape[1]):
+            largest = max(largest, abs(fine[2 * i, j] - coarse[i, j]))
+    return largest
+
+
+@kernel
 def largest_gaps(
     first: Matrix, second: Matrix, stride: int, parts: IndexMatrix
 ) -> tuple[Vector, IndexVector]:

@@ -19,7 +19,13 @@ from gusto_planner.system import System
 from gusto_planner.targets import middle, misses
 from gusto_planner.trajectory import Trajectory
 from gusto_planner.verify.clearance import find_conflict
-from gusto_planner.verify.samples import largest_gaps, subdivided, worst_excess
+from gusto_planner.verify.samples import (
+    largest_change,
+    largest_gaps,
+    simpson,
+    subdivided,
+    worst_excess,
+)
 
 LIMIT_TOLERANCE = 1e-3
 """The share by which a limit may be passed, and the value up to which a rule counts as held."""
@@ -92,10 +98,9 @@ def verify(problem: Problem, trajectory: Trajectory) -> Verdict:
         )
         found.insert(0, Fault("clearance", text, conflict.time))
 
-    values = running[:, 0]
-    simpson = (times[2::2] - times[:-2:2]) @ (values[:-2:2] + 4 * values[1::2] + values[2::2]) / 6
+    cost = simpson(times, running[:, 0]) + problem.time_weight * float(times[-1])
     trouble = flight.sample(found[0].time)[0][model.states["position"]] if found else None
-    return Verdict(tuple(found), float(simpson + problem.time_weight * times[-1]), trouble)
+    return Verdict(tuple(found), cost, trouble)
 
 
 def fly(model: Model, start: Array, plan: Trajectory) -> Trajectory | None:
@@ -106,10 +111,11 @@ def fly(model: Model, start: Array, plan: Trajectory) -> Trajectory | None:
         time, control = subdivided(plan.time[:, None], cuts), subdivided(plan.control, cuts)
         flown = step(start[None], control[:-1], control[1:], time[1:] - time[:-1])[0]
         state = np.concatenate([start[None], flown])
-        if not np.isfinite(state).all():
+        # A chain that has left the finite numbers does not come back to them.
+        if not math.isfinite(sum(state[-1].tolist())):
             return None
         # Halving the step cuts the error by 16, so the change overstates what remains.
-        if previous is not None and np.abs(state[::2] - previous).max() < min(model.tolerance) / 10:
+        if previous is not None and largest_change(previous, state) < min(model.tolerance) / 10:
             return Trajectory(model, time[:, 0], state, control)
         previous, cuts = state, 2 * cuts
     return None

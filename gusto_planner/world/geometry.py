@@ -8,7 +8,6 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Annotated, Any, NamedTuple
-from weakref import WeakValueDictionary
 
 import numpy as np
 from numpy.typing import NDArray
@@ -54,32 +53,11 @@ class Field:
     figures: tuple[float, ...]
 
 
-class Stack:
-    """The rows of several fields of one kind, end to end. Those of a single one are not copied."""
-
-    def __init__(self, kind: int, fields: Sequence[Field]) -> None:
-        self._fields = fields  # They must outlive the key under which this is remembered.
-        nothing = np.empty((0, 4), np.int16) if kind == GRID else np.empty((0, 3))
-        parts = [field.rows for field in fields] or [nothing]
-        self.rows: Any = parts[0] if len(parts) == 1 else np.concatenate(parts)
-
-
-_STACKS: WeakValueDictionary[tuple[int, ...], Stack] = WeakValueDictionary()
-
-
-def stack(kind: int, fields: Sequence[Field]) -> Stack:
-    """Those of `fields` that are of one kind. Worlds with the same fields share the answer."""
-    mine = [field for field in fields if field.kind == kind]
-    key = (kind, *map(id, mine))
-    return _STACKS.get(key) or _STACKS.setdefault(key, Stack(kind, mine))
-
-
-def field_table(fields: Sequence[Field], first_piece: int) -> Matrix:
+def field_table(fields: Sequence[Field], first_piece: int, first_rows: dict[Field, int]) -> Matrix:
     """`Geometry.fields`."""
-    table, first_row = np.zeros((len(fields), _FIELD_COLUMNS)), [0, 0, 0]
+    table = np.zeros((len(fields), _FIELD_COLUMNS))
     for row, field in zip(table, fields, strict=True):
-        values = field.kind, first_piece, field.count, first_row[field.kind], *field.figures
+        values = field.kind, first_piece, field.count, first_rows[field], *field.figures
         row[: len(values)] = values
         first_piece += field.count
-        first_row[field.kind] += len(field.rows)
     return table

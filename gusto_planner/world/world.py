@@ -19,7 +19,6 @@ from gusto_planner.world.geometry import (
     MESH,
     Geometry,
     field_table,
-    stack,
 )
 from gusto_planner.world.grid import OccupancyGrid
 from gusto_planner.world.limits import MAX_OBSTACLES, check_count
@@ -27,6 +26,7 @@ from gusto_planner.world.mesh import Mesh
 from gusto_planner.world.pieces import Contacts, Mask
 from gusto_planner.world.shapes import Box, Cylinder, Shape, Sphere, frozen
 from gusto_planner.world.solids import solid_tables, solid_tree
+from gusto_planner.world.stacks import stacked
 from gusto_planner.world.zones import Zones, check_zones, prepare_zones
 
 Obstacle = Sphere | Box | Cylinder | OccupancyGrid | PointCloud | Mesh
@@ -66,8 +66,8 @@ class World:
         self._solids, self._paths = solid_tables(self._shapes, boxes)
         self._first_room = len(self._shapes) + len(zones.walls)
         fields = [item.field for item in obstacles if not isinstance(item, Shape)]
-        self._fields = field_table(fields, len(self._solids))
-        self._stacks = [stack(kind, fields) for kind in (CLOUD, MESH, GRID)]
+        self._rows, firsts = zip(*(stacked(k, fields) for k in (CLOUD, MESH, GRID)), strict=True)
+        self._fields = field_table(fields, len(self._solids), firsts[0] | firsts[1] | firsts[2])
         self._piece_count = len(self._solids) + sum(field.count for field in fields)
         self._top_speed = float(norms(self._paths[:, 4:]).max(initial=0.0))
         self._still: World | None = None
@@ -88,7 +88,7 @@ class World:
     def geometry(self) -> Geometry:
         """The world for compiled code, which asks through `gusto_planner.world.queries`."""
         boxes = solid_tree(self._solids, self._shapes, self._first_room)
-        balls, triangles, runs = (each.rows for each in self._stacks)
+        balls, triangles, runs = self._rows
         return Geometry(
             self._solids, boxes, self._paths, self._fields, balls, triangles, runs,
             len(self._shapes), self._first_room, self._dimension or 0, self._top_speed,

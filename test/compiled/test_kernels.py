@@ -22,13 +22,16 @@ import numpy as np
 from gusto_planner.compiled import Vector, kernel
 from scale import scaled
 
+class Start(NamedTuple):
+    offset: float
+
 class Series(NamedTuple):
     values: Vector
-    offset: float
+    start: Start
 
 @kernel
 def total(series: Series, count: int) -> float:
-    result = series.offset
+    result = series.start.offset
     for i in range(count):
         result += scaled(series.values[i])
     return result
@@ -36,8 +39,8 @@ def total(series: Series, count: int) -> float:
 frozen = np.arange(4.0)
 frozen.flags.writeable = False
 for values in (np.arange(4.0), frozen, np.arange(4), np.arange(4.0).repeat(2)[::2]):
-    print(total(Series(values, 1), 4))
-print(len(total.load().signatures))
+    print(total(Series(values, Start(1)), 4))
+print(len(total.load().__closure__[0].cell_contents.signatures))
 """
 
 

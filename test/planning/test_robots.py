@@ -41,6 +41,14 @@ def test_limits_along_the_body_axes_hold(trip, robot, densely):
     assert np.abs(parts["torque"][:, 2]).max() <= 5e-4 * 1.001
 
 
+def test_a_fine_grid_under_a_rule_is_shot_from_the_coarse_plan_and_costs_no_more(trip):
+    problem = trip([0, 3, 1], 120, constraints=[FaceForward(max_angle=0.2)])
+    coarse, fine = plan(problem), plan(problem, nodes=200)
+    assert fine.shooting and len(fine.trajectory.time) == 200
+    assert fine.iterations <= coarse.iterations + 2
+    assert fine.cost <= coarse.cost
+
+
 @pytest.mark.parametrize("angle", [0.05, 0.2])
 def test_face_forward_holds_its_angle_above_a_tenth_of_the_top_speed(trip, densely, angle):
     problem = trip([0, 3, 1], 120, constraints=[FaceForward(max_angle=angle)])

@@ -143,7 +143,8 @@ def test_several_fields_of_each_kind_agree_with_each_alone(cube, check):
         assert world.describe(point).startswith(f"obstacles[{nearest}]")
     check.contacts(world, points, 1.0)
     more = world.with_obstacles([Sphere([0, 0, 9], 1)]).geometry
-    assert more.balls is world.geometry.balls and more.runs is world.geometry.runs
+    assert np.shares_memory(more.balls, world.geometry.balls)
+    assert np.shares_memory(more.runs, world.geometry.runs)
 
 
 @pytest.mark.parametrize("piece", [-1, 1])

@@ -47,7 +47,7 @@ def along_routes(problem: Problem, legs: list[Route], nodes: int | None) -> Init
     times = durations(problem, demand, end_velocity, headings)
     total = sum(times.tolist())
     turning = Turning(first, *spins, despin_time(problem, total))
-    if spins[0].any() or spins[1].any():
+    if any(spins[0].tolist() + spins[1].tolist()):
         rested = coast(turning, inertia, np.array([total]))[0, 6:]
         turns = short_turns(model, targets, rested, spins[1] * total / 2)
         demand = demand._replace(turns=norms(turns))
@@ -57,7 +57,7 @@ def along_routes(problem: Problem, legs: list[Route], nodes: int | None) -> Init
 
     motion = np.empty((len(grid.time), 3 * model.dimension))
     limits = model.max_speed, model.max_force / model.mass
-    is_flight = len(legs) == 1 and legs[0].timed and not end_velocity.any()
+    is_flight = len(legs) == 1 and legs[0].timed and not any(end_velocity.tolist())
     if not (is_flight and as_timed(legs[0].points, grid.time, *limits, motion)):
         motion = _followed(problem, legs, grid, headings, end_velocity)
     rotation, spans = coast(turning, inertia, grid.time), np.empty((len(legs), 2))

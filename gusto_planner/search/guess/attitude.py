@@ -27,6 +27,7 @@ from gusto_planner.search.guess.quaternions import (
 from gusto_planner.targets import Target, nearest
 from gusto_planner.world.triples import Triple, cross, dot, scaled
 
+_EYE = np.eye(3)
 _COASTING_STEP = 0.05
 """Radians; the error of a tumble that is integrated in such steps is a guess's."""
 _MOST_COASTING_STEPS = 200
@@ -67,7 +68,7 @@ def nearest_attitude(name: str, target: Target, attitude: Array) -> Array:
 
 def inertia_matrix(model: FreeFlyer) -> Array:
     """The inertia in three rows, also for a planar robot."""
-    return np.array(model.inertia) if model.dimension == 3 else model.inertia * np.eye(3)
+    return np.array(model.inertia) if model.dimension == 3 else model.inertia * _EYE
 
 
 class Turning(NamedTuple):
@@ -87,7 +88,7 @@ def short_turns(
     for leg, target in enumerate(targets):
         if name in target:
             wanted = nearest_attitude(name, target[name], attitude)
-            if leg == len(targets) - 1 and coasting.any():
+            if leg == len(targets) - 1 and any(coasting.tolist()):
                 wanted = rotations.multiply(wanted, rotations.from_rotation_vector(-coasting))
             _turn_between(attitude, wanted, turns[leg])
             attitude = wanted

@@ -67,6 +67,8 @@ def free_points(target: Target, source: Array, world: World, radius: float) -> A
     The set is sampled on a lattice, which closes in on the roomiest point while none is free.
     """
     closest = nearest("position", target, source)
+    if isinstance(target, Near) and target.radius == 0:
+        return closest[None]
     half = (
         np.full(len(source), target.radius)
         if isinstance(target, Near)

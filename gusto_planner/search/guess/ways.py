@@ -15,7 +15,7 @@ from gusto_planner.arrays import Array, norms
 from gusto_planner.models import FreeFlyer, Model
 from gusto_planner.options import Options
 from gusto_planner.problem import Problem, Scene
-from gusto_planner.search.guess.legs import free_points, leg_targets, start_part
+from gusto_planner.search.guess.legs import free_points, leg_targets, start_part, start_size
 from gusto_planner.search.guess.timing import Demand, durations
 from gusto_planner.search.route import NoRoute, Route, routes
 from gusto_planner.targets import middle, nearest
@@ -139,7 +139,7 @@ def _legs_for(problem: Problem, radius: float, options: Options) -> Iterator[lis
 
 def _coast(problem: Problem, goal: Array) -> Array | None:
     """How far a free-flyer would coast in about the time of the flight."""
-    if not isinstance(problem.model, FreeFlyer) or not start_part(problem, "velocity").any():
+    if not isinstance(problem.model, FreeFlyer) or not start_size(problem, "velocity"):
         return None
     chord = goal - start_part(problem, "position")
     demand = Demand(norms(chord)[None], np.zeros(1), 0.0)
