@@ -18,12 +18,12 @@ _START_UP = 2.0  # seconds; a frame that is older still is on another clock
 
 
 class Mounts:
-    """The body's pose comes from odometry. `mount` places any sensor that tf2 does not know."""
+    """The body's pose comes from odometry. `mount` places one frame that tf2 does not know."""
 
     def __init__(self, frames: Frames, mount: list[float]) -> None:
         self._frames, self._poses, self._body_frame = frames, PoseHistory(), ""
         self._began: float | None = None
-        self._mount = None
+        self._mount, self._mounted = None, ""
         if mount:
             attitude = unit("parameter depth_mount", mount[3:], 4)
             self._mount = Placement(np.array(mount[:3]), attitude)
@@ -60,7 +60,7 @@ class Mounts:
     def _on_body(self, name: str, stamp: Any) -> Placement | None:
         """A frame in the body's, or None if only tf2 may yet tell where it is."""
         try:
-            return self._frames.within(self._body_frame, name, stamp)
+            found = self._frames.within(self._body_frame, name, stamp)
         except UnknownFrameError:
             if self._mount is None and not self._frames.has_tf:
                 cause = (
@@ -68,4 +68,17 @@ class Mounts:
                     " tf2_ros is not installed: give its pose in the parameter depth_mount"
                 )
                 raise ProblemError("header.frame_id", cause) from None
-            return self._mount
+            return self._mount and self._claimed(name, self._mount)
+        self._mounted = "" if name == self._mounted else self._mounted
+        return found
+
+    def _claimed(self, name: str, mount: Placement) -> Placement:
+        """The mount, for the first frame that needs it. Another sensor is somewhere else."""
+        self._mounted = self._mounted or name
+        if name != self._mounted:
+            cause = (
+                f"{name!r} is not known to tf2, and depth_mount places {self._mounted!r} already:"
+                f" publish its transform from {self._body_frame!r}"
+            )
+            raise ProblemError("header.frame_id", cause)
+        return mount

@@ -4,7 +4,7 @@ import json
 
 import numpy as np
 import pytest
-from geometry_msgs.msg import WrenchStamped
+from geometry_msgs.msg import TransformStamped, WrenchStamped
 from rclpy.qos import qos_profile_sensor_data
 from scipy.spatial.transform import Rotation
 from sensor_msgs.msg import LaserScan, PointCloud2
@@ -24,22 +24,58 @@ def points(message):
     return clouds.read_image(message, memoryview(message.data))[0]
 
 
-def film(rig, robot, frame, offset=(0, 0, 0), mount=None, topic="depth"):
-    """From now on, publish frames that are 0.2 s old when they are sent."""
+def film(rig, robot, frame, offset=(0, 0, 0), mount=None, topic="depth", things=(CRATE,), aim=None):
+    """From now on, publish frames that are 0.2 s old when they are sent. `aim` turns the camera."""
     publisher = rig.publisher(PointCloud2, topic, qos_profile_sensor_data)
     camera, random = DepthCamera(width=60, height=45), np.random.default_rng(0)
-    turn = np.eye(3) if mount is None else mount.as_matrix()
+    turn, before = np.eye(3) if mount is None else mount.as_matrix(), rig.step
+    aim = np.eye(3) if aim is None else aim.as_matrix()
 
     def step():
-        robot.step()
+        before()
         if len(robot.track) % 10 == 0:
             state = robot.track[-11 % len(robot.track)]
             body = Rotation.from_quat(state[6:10]).as_matrix()
-            cloud = camera.cloud(World([CRATE]), state[:3] + body @ offset, body, random)
+            cloud = camera.cloud(World(things), state[:3] + body @ offset, body @ aim, random)
             header = messages.header(robot.time - 0.2, frame)
             publisher.publish(clouds.cloud_message(header, cloud @ turn))
 
     rig.step = step
+
+
+@pytest.mark.parametrize("by_tf2", [False, True])
+def test_a_front_and_a_rear_camera_feed_one_map(rig, fly, by_tf2):
+    backwards, offset = Rotation.from_euler("z", np.pi), [-0.1, 0.05, 0.1]
+    things, options = [CRATE, Box([-0.9, 0, 0], [0.2, 0.5, 0.5])], {}
+    if by_tf2:
+        tf2_ros = pytest.importorskip("tf2_ros", reason="tf2_ros is not installed")
+        link = TransformStamped(header=messages.header(0, "body"), child_frame_id="rear")
+        messages.set_xyz(link.transform.translation, offset)
+        messages.set_xyzw(link.transform.rotation, (backwards * OPTICAL).as_quat())
+        broadcaster = tf2_ros.StaticTransformBroadcaster(rig.node)
+        broadcaster.sendTransform(link)
+    else:
+        options["depth_mount"] = [*offset, *(backwards * OPTICAL).as_quat()]
+    robot = fly(depth_topics="front,rear", **options)
+    seen = rig.listen(PointCloud2, "seen", latched=True)
+    film(rig, robot, "body", topic="front", things=things)
+    film(rig, robot, "rear", offset, OPTICAL, "rear", things, backwards)
+
+    def sides():
+        x = points(seen[-1])[..., 0] if seen and seen[-1].width else np.zeros(0)
+        return min((x > 0).sum(), (x < 0).sum())
+
+    rig.until(lambda: sides() > 50)
+    assert np.abs(World(things).distance(points(seen[-1]).reshape(-1, 3))).max() < 0.04
+
+
+def test_a_second_sensor_is_not_put_where_depth_mount_puts_the_first(rig, fly):
+    robot = fly(depth_topics="front,rear", depth_mount=[0.1, *[0.0] * 5, 1.0])
+    seen = rig.listen(PointCloud2, "seen", latched=True)
+    film(rig, robot, "nose", [0.1, 0, 0], topic="front")
+    rig.until(lambda: seen and seen[-1].width)
+    film(rig, robot, "tail", topic="rear")
+    assert "depth_mount places 'nose' already" in robot.hear("input_rejected").message
 
 
 def test_late_frames_of_a_mounted_camera_make_a_map_that_is_saved_and_cleared(rig, fly, scene):
