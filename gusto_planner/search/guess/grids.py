@@ -21,6 +21,8 @@ MOST_TURN = 0.6
 """Radians that a free-flyer may turn in one interval, for one Runge-Kutta step to be accurate."""
 _FEWEST_INTERVALS, _COUPLED_INTERVALS, _OTHER_MODELS_INTERVALS = 12, 24, 48
 _MOST_FOR_LENGTH = 40
+_INTERVALS_A_RADIAN = 4.5
+"""Of a route's bends. With fewer, a slalom costs up to 4% more than on a fine grid."""
 _JUMP = 0.05
 """The best control may jump at a waypoint, so a later leg begins with this short an interval."""
 
@@ -49,7 +51,7 @@ def choose_grid(
             if problem.constraints or model.body or saturated
             else _FEWEST_INTERVALS,
             intervals_for_length(problem, sum(demand.lengths.tolist())),
-            4 * demand.winding,
+            _INTERVALS_A_RADIAN * demand.winding,
             spin * total / MOST_TURN,
         )
     counts = _counts(times, count, nodes)
