@@ -6,9 +6,11 @@ the scatter about it cannot explain its slope, so neither a jump nor jitter does
 
 from __future__ import annotations
 
+import math
 from collections import deque
 from dataclasses import replace
 from functools import cache
+from statistics import median
 from typing import NamedTuple
 
 import numpy as np
@@ -93,9 +95,13 @@ class Track:
         if len(rows) < 3:
             self.estimate = None
             return
+        # Most things only jitter, and a thousand fits would hold up the map.
+        farthest = max(math.dist(row[1:], old[1:]) for old in rows)
+        if self.estimate is None and farthest < _LEAST_TRAVEL / 2:
+            return
         table = np.array(rows)[::-1]
         times, places = table[:, 0] - stamp, table[:, 1:] - place
-        self._lapses = max(_MISSED * float(np.median(-np.diff(times))), _SILENCE)
+        self._lapses = max(_MISSED * median((times[:-1] - times[1:]).tolist()), _SILENCE)
         count = _straight_run(times, places)
         if count >= 3:
             self.estimate = _motion(stamp, times[:count], places[:count], self.estimate is not None)
@@ -115,7 +121,7 @@ def _straight_run(times: Array, places: Array) -> int:
     # How far each place is from the line through its neighbours shows the noise, at any speed.
     share = ((times[1:-1] - times[:-2]) / (times[2:] - times[:-2]))[:, None]
     bends = norms(places[1:-1] - (1 - share) * places[:-2] - share * places[2:])
-    allowed = _ON_LINE * (float(np.median(bends)) / np.sqrt(1.5) + _EXACT)
+    allowed = _ON_LINE * (median(bends.tolist()) / np.sqrt(1.5) + _EXACT)
 
     # The line through each run, from running sums, and its worst miss within the run.
     counts = np.arange(1, len(times) + 1)[2:, None]
