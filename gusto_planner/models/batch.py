@@ -59,7 +59,7 @@ class Batch:
         )
         for (first, stop), argument in zip(self._columns, arguments, strict=True):
             joined[:, first:stop] = argument
-        play(*self._tape, joined, results)
+        play(self._tape, joined, results)
         return [
             results[first * rows : stop * rows].reshape(rows, *shape)
             for (first, stop), shape in zip(self._spans, self._shapes, strict=True)

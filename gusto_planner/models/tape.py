@@ -79,15 +79,9 @@ def record(function: Any) -> Tape | None:
 
 
 @kernel
-def play(
-    instructions: IndexMatrix,
-    constants: Vector,
-    places: IndexMatrix,
-    registers: int,
-    arguments: Matrix,
-    results: Vector,
-) -> None:
-    """Write the nonzeros of a `Tape`'s outputs for every row of `arguments`, array after array."""
+def play(tape: Tape, arguments: Matrix, results: Vector) -> None:
+    """Write the nonzeros of each output, for every row of `arguments`, one array after another."""
+    instructions, constants, places, registers = tape
     rows = len(arguments)
     lanes = min(-(-rows // _VECTOR) * _VECTOR, _STRIP)
     work = np.empty((registers, lanes))

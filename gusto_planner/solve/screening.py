@@ -32,20 +32,9 @@ class Screen(NamedTuple):
     near: Vector
     forgiven: Vector
 
-    def misses(self, excess: Vector) -> bool:
-        """Whether something that was left out is broken by more than is let pass."""
-        return _misses(self.used, self.forgiven, excess)
-
     def widen(self, excess: Vector) -> None:
         """Put in what an answer leaves nearly active."""
         self.used[excess > -self.near] = True
-
-    def spread(self, excess: Vector, duals: Vector, worst: Vector) -> Vector:
-        """The solver's multipliers on all rows, made zero where the slack is the larger.
-
-        Each stage's `worst` is raised to the breaches that were paid for.
-        """
-        return _spread(self.stage, self.used, excess, duals, worst)
 
 
 def screens(problem: Transcription, whole: Subproblem, leeway: float) -> tuple[Screen, Screen]:
@@ -87,21 +76,24 @@ def _screen(
 
 
 @kernel
-def _misses(used: Flags, forgiven: Vector, excess: Vector) -> bool:
+def misses(screen: Screen, excess: Vector) -> bool:
+    """Whether something that was left out is broken by more than is let pass."""
     missed = False
     for i in range(len(excess)):
-        missed |= not used[i] and excess[i] > forgiven[i]
+        missed |= not screen.used[i] and excess[i] > screen.forgiven[i]
     return missed
 
 
 @kernel
-def _spread(
-    stage: IndexVector, used: Flags, excess: Vector, duals: Vector, worst: Vector
-) -> Vector:
+def spread_duals(screen: Screen, excess: Vector, duals: Vector, worst: Vector) -> Vector:
+    """The solver's multipliers on all rows, made zero where the slack is the larger.
+
+    Each stage's `worst` is raised to the breaches that were paid for.
+    """
     spread, taken = np.zeros(len(excess)), 0
     for i in range(len(excess)):
-        if used[i]:
-            worst[stage[i]] = max(worst[stage[i]], excess[i])
+        if screen.used[i]:
+            worst[screen.stage[i]] = max(worst[screen.stage[i]], excess[i])
             if duals[taken] > max(-excess[i], EXACT):
                 spread[i] = duals[taken]
             taken += 1

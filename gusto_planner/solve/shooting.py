@@ -158,38 +158,25 @@ def _priced(iterate: Linearization, region: Region) -> float:
     return iterate.cost + region.penalty * iterate.violation + region.virtual_price * iterate.drift
 
 
-def _largest(duals: Multipliers) -> float:
-    return _greatest(duals.rows, duals.balls)
-
-
 def _merit(iterate: Linearization, duals: Multipliers, price: float) -> float:
     """The Lagrangian, plus a price on breaches. Unlike the cost, it falls along a good step."""
     values = iterate.defect, iterate.equalities.value, iterate.rows.value, iterate.ball_excess
-    return iterate.cost + _work(*duals, *values) + _BREACH_PRICE * price * iterate.violation
+    return iterate.cost + _work(duals, *values) + _BREACH_PRICE * price * iterate.violation
 
 
 @kernel
-def _greatest(rows: Vector, balls: Vector) -> float:
+def _largest(duals: Multipliers) -> float:
     greatest = _LEAST_MULTIPLIER
-    for multipliers in (rows, balls):
+    for multipliers in (duals.rows, duals.balls):
         for multiplier in multipliers:
             greatest = max(greatest, multiplier)
     return greatest
 
 
 @kernel
-def _work(
-    costate: Matrix,
-    on_ends: Vector,
-    on_rows: Vector,
-    on_balls: Vector,
-    defect: Matrix,
-    ends: Vector,
-    rows: Vector,
-    balls: Vector,
-) -> float:
-    total = dot(on_rows, rows) + dot(on_balls, balls)
-    for multipliers, values in ((costate.ravel(), defect.ravel()), (on_ends, ends)):
+def _work(duals: Multipliers, defect: Matrix, ends: Vector, rows: Vector, balls: Vector) -> float:
+    total = dot(duals.rows, rows) + dot(duals.balls, balls)
+    for multipliers, values in ((duals.costate.ravel(), defect.ravel()), (duals.equalities, ends)):
         for i in range(len(values)):
             total += multipliers[i] * values[i] + _BREACH_PRICE * abs(multipliers[i] * values[i])
     return total

@@ -9,7 +9,7 @@ import numpy as np
 from gusto_planner.compiled import Matrix, Vector
 from gusto_planner.options import Options
 from gusto_planner.solve.convex import NOTHING, Answer, Region, Subproblem
-from gusto_planner.solve.screening import EXACT, Screen, screens
+from gusto_planner.solve.screening import EXACT, Screen, misses, screens, spread_duals
 from gusto_planner.solve.solvers import solve_convex
 from gusto_planner.transcribe.linearization import Linearization, Multipliers, largest_move, pairs
 from gusto_planner.transcribe.transcription import Transcription
@@ -104,7 +104,7 @@ def solve_lazily(
         row_excess, ball_excess = whole.rows.after(change), whole.balls.excess_after(change)
         extent = largest_move(change, problem.defect_columns)[1]
         strayed = extent > radius and not len(subproblem.trusted)
-        missed = row_screen.misses(row_excess) or ball_screen.misses(ball_excess)
+        missed = misses(row_screen, row_excess) or misses(ball_screen, ball_excess)
         if not (missed or strayed) or not rounds_left:
             break
         subproblem = _confined(problem, whole) if strayed else subproblem
@@ -127,10 +127,7 @@ def _step(
     balls: tuple[Screen, Vector],
 ) -> Step:
     (change, duals), worst = answer, np.zeros(len(iterate.defect))
-    spread = (
-        Screen.spread(*rows, duals.rows, worst),
-        Screen.spread(*balls, duals.balls, worst),
-    )
+    spread = spread_duals(*rows, duals.rows, worst), spread_duals(*balls, duals.balls, worst)
     cost = (
         iterate.cost + np.vdot(iterate.gradient, pairs(change)) + iterate.distance(change) ** 2 / 2
     )

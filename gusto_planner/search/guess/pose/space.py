@@ -96,8 +96,7 @@ def settle(space: PoseSpace, world: Geometry, poses: Matrix, i: int, mobility: f
     for _ in range(_SWEEPS):
         free = _clear_spheres(space, world, pose, mobility)
         if len(values):
-            instructions, constants, places, registers = space.rules
-            play(instructions, constants, places, registers, poses[i : i + 1], values)
+            play(space.rules, poses[i : i + 1], values)
         for at in range(0, len(values), 7):
             if not values[at] <= _RULE_TOLERANCE:
                 shift, turn = triple_at(values, at + 1), triple_at(values, at + 4)
