@@ -31,6 +31,7 @@ _FLU_TO_FRD = np.array([1.0, 0.0, 0.0, 0.0])
 _FLIP = np.array([1.0, -1.0, -1.0])  # the same half turn, for a vector
 _HEARTBEAT_SECONDS = 0.1  # PX4 leaves offboard mode below 2 Hz
 _UNSYNCHRONISED_SECONDS = 60.0  # a stamp this far off counts from PX4's boot, and is no delay
+_OBEYING = "armed and in offboard mode"
 _TO_PX4 = QoSProfile(
     depth=1, reliability=ReliabilityPolicy.BEST_EFFORT, durability=DurabilityPolicy.TRANSIENT_LOCAL
 )
@@ -65,6 +66,13 @@ def _enu(ned: Any) -> Array:
     return np.array([ned[1], ned[0], -ned[2]], dtype=float)
 
 
+def read_status(status: Any) -> str:
+    """A `VehicleStatus` in words. PX4 stays in offboard mode while it is disarmed."""
+    armed = status.arming_state == status.ARMING_STATE_ARMED
+    offboard = status.nav_state == status.NAVIGATION_STATE_OFFBOARD
+    return f"{'armed' if armed else 'disarmed'} and {'in' if offboard else 'not in'} offboard mode"
+
+
 def sample_time(microseconds: int, now: float) -> float:
     """A PX4 stamp on our clock. Without PX4's time synchronisation, it is the time of arrival."""
     stamp = microseconds * 1e-6
@@ -79,7 +87,7 @@ def setpoints(wrench: Array, layout: ThrusterLayout) -> tuple[list[float], list[
 
 
 class AtmosRelay(Relay):
-    """Commands only in offboard mode. Its messages have the stamp 0, which PX4 takes for now."""
+    """Commands only while armed in offboard mode. PX4 takes its messages' stamp, 0, for now."""
 
     def __init__(self) -> None:
         super().__init__(OPTIONS)
@@ -87,7 +95,7 @@ class AtmosRelay(Relay):
         self._layout = planner_layout(self.values, "atmos")
         self._order = order_of(self._layout, PUSHES)
         self._direct = self.values["drive"] == "thrusters"
-        self._offboard: bool | None = None
+        self._status: str | None = None
         self._mode = self._publisher(types.OffboardControlMode, "offboard_control_mode")
         if self._direct:
             self._motors = self._publisher(types.ActuatorMotors, "actuator_motors")
@@ -106,11 +114,11 @@ class AtmosRelay(Relay):
     def send(self, command: Array) -> None:
         """Pass on a command. In any other mode it would fight PX4's own controllers."""
         types = self._types
-        if self._offboard is None:
+        if self._status is None:
             status = versioned(self.topic("fmu/out/vehicle_status"), types.VehicleStatus)
             self.warn(f"nothing comes on {status}; px4_msgs must be of the firmware's release")
-        elif not self._offboard:
-            self.warn("PX4 is not in offboard mode, so it gets no commands")
+        elif self._status != _OBEYING:
+            self.warn(f"PX4 is {self._status}, so it gets no commands")
         elif self._direct:
             motors = types.ActuatorMotors()
             motors.control[: len(PUSHES)] = np.clip(command[self._order], 0, 1)
@@ -124,6 +132,9 @@ class AtmosRelay(Relay):
         return self.create_publisher(kind, versioned(self.topic(f"fmu/in/{name}"), kind), _TO_PX4)
 
     def _beat(self) -> None:
+        if not self.is_loop_closed():
+            self.warn("the planner or the odometry is silent, so PX4 gets no offboard heartbeat")
+            return
         mode = self._types.OffboardControlMode
         self._mode.publish(mode(thrust_and_torque=not self._direct, direct_actuator=self._direct))
 
@@ -132,9 +143,9 @@ class AtmosRelay(Relay):
         self.publish_state(stamp, read_state(message))
 
     def _on_status(self, message: Any) -> None:
-        was, self._offboard = self._offboard, message.nav_state == message.NAVIGATION_STATE_OFFBOARD
-        if was is not None and was != self._offboard:
+        was, self._status = self._status, read_status(message)
+        if was not in (None, self._status):
             # Someone else has moved the robot, or will: it must not go back to an old goal.
-            self.stop_planner(f"PX4 has {'entered' if self._offboard else 'left'} offboard mode")
-        if self._offboard and not was:
-            self.cut()  # PX4 would go on with the last setpoint of the mode before
+            self.stop_planner(f"PX4 is now {self._status}")
+        if self._status == _OBEYING != was:
+            self.cut()  # PX4 would go on with its last setpoint

@@ -31,6 +31,8 @@ _PERIOD = 0.02
 _ZERO_SECONDS = 1.0
 _LAST_ZEROS = 5
 _REMINDER_SECONDS = 5.0
+_STOP_SECONDS = 1.0  # the longest wait for the answer to `stop`, and the pause between refusals
+_STATE_SECONDS = 0.5  # after which the planner, too, takes the odometry for lost
 
 
 def relay_options(frame: str, drives: Sequence[str]) -> dict[str, Option]:
@@ -69,8 +71,11 @@ class Relay(Node):
         self._odometry = self.create_publisher(Odometry, "odom", 10)
         self._stop: Any = self.create_client(Trigger, "stop")
         self._sending = threading.Lock()
-        self._commanded, self._size = -math.inf, 0
-        self._thrusting = self._closed = self._stop_wanted = self._located = False
+        self._commanded = self._located = self._stop_called = -math.inf
+        self._size = 0
+        self._warned: dict[str, float] = {}
+        self._stop_call: Any = None
+        self._thrusting = self._closed = self._stop_wanted = False
 
     def start(self, thrusters: int = 0) -> None:
         """Pass on the duty cycles of that many thrusters, or else the wrench."""
@@ -106,16 +111,33 @@ class Relay(Node):
             return
         frames = self.values["frame_id"], own_frame(self, "base_link")
         self._odometry.publish(messages.odometry_message(stamp, *frames, state))
-        self._located = True
+        self._located = time.monotonic()
+
+    def is_loop_closed(self) -> bool:
+        """Whether the robot's state comes, and the planner commands or has yet to begin."""
+        now = time.monotonic()
+        if self._commanded == -math.inf:
+            planner = self._stop.service_is_ready()
+        else:  # The services of a planner that was killed or is frozen stay in sight.
+            planner = now - self._commanded < self.values["command_timeout"]
+        return bool(planner) and now - self._located < _STATE_SECONDS
 
     def stop_planner(self, reason: str) -> None:
         """Call the planner's `stop`, as soon as there is a planner."""
         self.get_logger().warning(f"{reason}: calling stop")
         self._stop_wanted = True
 
+    def refuse(self, reason: str) -> None:
+        """End the goal of a command that cannot be passed on. Call it for each such command."""
+        self.warn(f"{reason}, so goals are refused")
+        self._stop_wanted |= time.monotonic() - self._stop_called > _STOP_SECONDS
+
     def warn(self, text: str) -> None:
-        """Log a fault that lasts, without filling the log."""
-        self.get_logger().warning(text, throttle_duration_sec=_REMINDER_SECONDS)
+        """Log a fault that lasts, without filling the log. Up to its colon, a text names it."""
+        now, cause = time.monotonic(), text.partition(":")[0]
+        if now - self._warned.get(cause, -math.inf) > _REMINDER_SECONDS:
+            self._warned[cause] = now
+            self.get_logger().warning(text)
 
     def close(self) -> None:
         """Leave the robot with no thrust, if it was ever given any."""
@@ -136,16 +158,28 @@ class Relay(Node):
             if self._closed:
                 return
             self._commanded, self._thrusting = time.monotonic(), True
-            if len(command) == self._size and np.isfinite(command).all():
+            if self._await_stop():
+                self.cut()  # The command is still for the old goal.
+            elif len(command) == self._size and np.isfinite(command).all():
                 self.send(command)
             else:
                 self.cut()
                 self.warn(f"{topic}: expected {self._size} finite numbers, got {command.tolist()}")
 
+    def _await_stop(self) -> bool:
+        """Call `stop` if that is wanted, and tell whether a call has yet to be answered."""
+        now, call = time.monotonic(), self._stop_call
+        if call is not None and (call.done() or now - self._stop_called > _STOP_SECONDS):
+            if not call.done():
+                self._stop.remove_pending_request(call)
+            self._stop_call = None
+        if self._stop_wanted and self._stop_call is None and self._stop.service_is_ready():
+            self._stop_wanted, self._stop_called = False, now
+            self._stop_call = self._stop.call_async(Trigger.Request())
+        return self._stop_call is not None
+
     def _watch(self) -> None:
-        if self._stop_wanted and self._stop.service_is_ready():
-            self._stop_wanted = False
-            self._stop.call_async(Trigger.Request())
+        self._await_stop()
         timeout = self.values["command_timeout"]
         with self._sending:
             overdue = time.monotonic() - self._commanded - timeout
@@ -158,5 +192,5 @@ class Relay(Node):
             self._thrusting = False
 
     def _remind(self) -> None:
-        if not self._located:
+        if self._located == -math.inf:
             self.warn(f"no state has come from the robot in /{self._prefix}; check robot_namespace")
