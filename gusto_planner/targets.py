@@ -12,6 +12,7 @@ import numpy as np
 from gusto_planner import rotations
 from gusto_planner.arrays import Array, ProblemError, nonnegative, norms, unit, vector
 from gusto_planner.models.base import ANGLES, Model
+from gusto_planner.world.limits import check_extent
 
 FREE = "free"
 
@@ -42,7 +43,10 @@ def check_part(key: str, model: Model, name: str, value: Any) -> Array:
         close = get_close_matches(str(name), list(model.state_parts), 1)
         hint = f"did you mean {close[0]!r}?" if close else f"it has {', '.join(model.state_parts)}"
         raise ProblemError(key, f"the {model.name} model has no such part; {hint}")
-    return (unit if name == "orientation" else vector)(key, value, model.state_parts[name])
+    part = (unit if name == "orientation" else vector)(key, value, model.state_parts[name])
+    if name == "position" and not key.endswith((".min", ".max")):  # A box may be left open.
+        check_extent(key, np.abs(part).max())
+    return part
 
 
 def check_targets(key: str, model: Model, given: Mapping[str, Any]) -> dict[str, Any]:

@@ -185,7 +185,7 @@ def result_paths(names: list[str], out: Path, inputs: list[str]) -> list[Path]:
 def _is_input(path: Path) -> bool:
     """Whether a file is a problem, or a scene, preset, zone or map file that one may name."""
     try:
-        content = read_document(path) if os.path.isfile(path) else None
+        content = read_document(path, jsoncpp=True) if os.path.isfile(path) else None
     except FileError:
         return False
     return isinstance(content, dict) and "status" not in content and bool(_INPUT_KEYS & {*content})

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterator
 from functools import cache
 from pathlib import Path
@@ -80,7 +81,7 @@ def _collisions(path: Path) -> Iterator[Collision]:
     def open_include(include: Element, file: Path) -> tuple[Element, Path]:
         uri = include.findtext("uri", "").strip()
         try:
-            path = resolve(uri or "(no uri)", file.parent)
+            path = resolve(uri or "(no uri)", file.parent, search=True)
         except ValueError as error:
             stock = uri.rstrip("/").rpartition("/")[2].lower().replace("%20", " ").replace(" ", "_")
             if stock not in _STOCK:
@@ -95,17 +96,18 @@ def _collisions(path: Path) -> Iterator[Collision]:
 
 
 def _model_file(folder: Path) -> Path:
-    """The last version that a model's `model.config` lists."""
+    """The file of the newest version that a model's `model.config` lists."""
     name, config = "model.sdf", folder / "model.config"
     if config.is_file():
         listed = parse_xml(read_bytes(config, MAX_BYTES)).findall("sdf")
+        listed.sort(key=lambda sdf: list(map(int, re.findall(r"\d{1,9}", sdf.get("version", "")))))
         name = (listed[-1].text or name).strip() if listed else name
     return resolve(name, folder)
 
 
 def _obstacle(collision: Collision, read_mesh: Any) -> Obstacle:
     """A shape, or the simplest that holds it."""
-    name, (center, attitude), shape, file = collision
+    name, (center, attitude), shape, file, scale = collision
 
     def length(key: str) -> float:
         return float(numbers(shape, key, 1)[0])
@@ -113,18 +115,19 @@ def _obstacle(collision: Collision, read_mesh: Any) -> Obstacle:
     try:
         match shape.tag:
             case "box":
-                return Box(center, numbers(shape, "size", 3), attitude, name=name)
+                return Box(center, scale * numbers(shape, "size", 3), attitude, name=name)
             case "ellipsoid":
-                return Box(center, 2 * numbers(shape, "radii", 3), attitude, name=name)
+                return Box(center, 2 * scale * numbers(shape, "radii", 3), attitude, name=name)
             case "sphere":
-                return Sphere(center, length("radius"), name=name)
+                return Sphere(center, scale.max() * length("radius"), name=name)
             case "cylinder" | "cone" | "capsule":
                 height = length("length") + 2 * length("radius") * (shape.tag == "capsule")
-                return Cylinder(center, length("radius"), height, attitude, name=name)
+                radius = scale[:2].max() * length("radius")
+                return Cylinder(center, radius, scale[2] * height, attitude, name=name)
             case "plane":
                 return _slab(collision)
         corners = read_mesh(_mesh_file(shape, file)) * numbers(shape, "scale", 3, "1 1 1")
-        return Mesh.from_triangles(corners, center, attitude, name=name)
+        return Mesh.from_triangles(corners * scale, center, attitude, name=name)
     except ProblemError as error:
         raise fault(shape, error.cause if error.key == "path" else str(error)) from None
 
@@ -135,7 +138,7 @@ def _mesh_file(shape: Element, file: Path) -> Path:
     if not (reference := shape.get("filename", shape.findtext("uri", "")).strip()):
         raise fault(shape, "names no file")
     try:
-        return resolve(reference, file.parent)
+        return resolve(reference, file.parent, search=True)
     except ValueError as error:
         raise fault(shape, str(error)) from None
 
@@ -145,5 +148,5 @@ def _slab(plane: Collision) -> Box:
     halfway: Array = np.array([-normal[1], normal[0], 0.0, 1 + normal[2]])
     upright = unit("normal", halfway if halfway.any() else [1, 0, 0, 0], 4)
     center, attitude = plane.pose @ Pose(-normal * _PLANE_DEPTH / 2, upright)
-    size = [*numbers(plane.shape, "size", 2, "100 100"), _PLANE_DEPTH]
+    size = [*plane.scale[:2] * numbers(plane.shape, "size", 2, "100 100"), _PLANE_DEPTH]
     return Box(center, size, attitude, name=plane.name)

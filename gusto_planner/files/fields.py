@@ -38,9 +38,9 @@ class Field:
     folder: Path = Path()
 
     @classmethod
-    def read(cls, path: Path, limit: int = MAX_BYTES, repeats: bool = False) -> Field:
+    def read(cls, path: Path, limit: int = MAX_BYTES, jsoncpp: bool = False) -> Field:
         """The whole of a YAML or JSON file."""
-        return cls(read_document(path, limit, repeats), "", str(path), path.absolute().parent)
+        return cls(read_document(path, limit, jsoncpp), "", str(path), path.absolute().parent)
 
     def error(self, cause: str, below: str = "") -> FileError:
         """An error here, or at the key `below` here."""

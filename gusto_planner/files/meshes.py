@@ -13,6 +13,7 @@ import numpy as np
 
 from gusto_planner.arrays import Array, ProblemError
 from gusto_planner.files.disk import narrowed
+from gusto_planner.files.errors import warn
 from gusto_planner.files.formats.collada import read_collada
 from gusto_planner.files.formats.gltf import read_gltf
 from gusto_planner.files.formats.ply import read_ply_triangles
@@ -34,6 +35,7 @@ _READERS: dict[str, Callable[..., Array]] = {
 # wrench. A larger file is read by a process of its own.
 _HOLD_THE_GIL, _LARGEST_HELD = (".ply", ".dae", ".gltf"), 4_000_000
 _REFUSED = 3
+_MILLIMETRES_WITHIN = 16_384.0  # metres, for a number of 32 bits
 
 
 def read_triangles(path: Path) -> Array:
@@ -45,10 +47,14 @@ def read_triangles(path: Path) -> Array:
             raise ValueError("no such file")
         status = path.stat()
         if path.suffix.lower() in _HOLD_THE_GIL and status.st_size > _LARGEST_HELD:
-            return _read_apart(path, (status.st_ino, status.st_size, status.st_ctime_ns))
-        return _read(path)
+            corners = _read_apart(path, (status.st_ino, status.st_size, status.st_ctime_ns))
+        else:
+            corners = _read(path)
     except (OSError, ValueError) as error:
         raise ProblemError("path", f"{path}: {_cause(error)}") from None
+    if path.suffix.lower() == ".dae" and (np.abs(corners) > _MILLIMETRES_WITHIN).any():
+        warn(path, "", "is read in 32 bits, which round it; save it near 0 and give it a center")
+    return corners
 
 
 def _cause(error: Exception) -> str:

@@ -12,6 +12,9 @@ _SEARCHED = (
     "GZ_SIM_RESOURCE_PATH",
     "IGN_GAZEBO_RESOURCE_PATH",
     "GAZEBO_MODEL_PATH",
+    "GAZEBO_RESOURCE_PATH",
+    "GZ_FILE_PATH",
+    "SDF_PATH",
 )
 
 
@@ -29,9 +32,10 @@ def is_file(path: Path) -> bool:
         return False
 
 
-def resolve(reference: str, folder: Path) -> Path:
+def resolve(reference: str, folder: Path, search: bool = False) -> Path:
     """A plain file or a folder, from a path or a `file://`, `package://` or `model://` address.
 
+    With `search`, a path that is not in `folder` is looked for as a model is, which Gazebo does.
     Raises `ValueError` for any other address, and for a device or a pipe, which may never end.
     """
     scheme, mark, rest = reference.partition("://")
@@ -43,6 +47,8 @@ def resolve(reference: str, folder: Path) -> Path:
         places = [root / unquote(rest) for root in _roots(folder)]
     else:
         raise ValueError(f"{reference[:200]} is no local file; nothing is downloaded")
+    if search and scheme not in ("package", "model"):
+        places += [root / (unquote(rest) if mark else reference) for root in _roots(folder)]
     for path in places:
         if os.path.isfile(path) or os.path.isdir(path):
             return path

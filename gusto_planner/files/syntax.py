@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import json
 import re
+from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -25,12 +26,17 @@ NUMBER = re.compile(r"[-+]?([0-9]+(\.[0-9]*)?|\.[0-9]+)([eE][-+]?[0-9]+)?")
 _DECIMALS = re.compile(r"[0-9]+([eE][-+]?[0-9]+)?")
 _WORDS = {"": None, "~": None, "null": None, "true": True, "false": False}
 _TAGS = {f"tag:yaml.org,2002:{name}" for name in ("str", "int", "float", "bool", "map", "seq")}
+_NEVER_REPEATED = ("safe", "sequence", "zones")  # jsoncpp would drop obstacles without a word
 _TOO_DEEP = f"is nested deeper than the limit of {MAX_DEPTH} levels"
 _LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 
 
-def read_document(path: Path, limit: int = MAX_BYTES, repeats: bool = False) -> Any:
-    """The content of a YAML or JSON file. With `repeats`, the last of equal JSON keys counts."""
+def read_document(path: Path, limit: int = MAX_BYTES, jsoncpp: bool = False) -> Any:
+    """The content of a YAML or JSON file.
+
+    With `jsoncpp`, JSON is read as by that library, which Astrobee uses: it may have comments and
+    commas before closing brackets, and the last of equal keys counts.
+    """
     data = read_bytes(path, limit)
     text = decode(path, data)
     if not text.strip():
@@ -38,7 +44,7 @@ def read_document(path: Path, limit: int = MAX_BYTES, repeats: bool = False) -> 
     if text.lstrip().startswith("```"):
         raise FileError(path, "", "starts with a Markdown fence; remove the lines with ```")
     try:
-        return _parse(path, text, repeats)
+        return _parse(path, text, jsoncpp)
     except FileError as error:
         if not is_legacy(data):
             raise
@@ -46,11 +52,12 @@ def read_document(path: Path, limit: int = MAX_BYTES, repeats: bool = False) -> 
         raise FileError(path, error.key, f"{error.cause} (try saving it as UTF-8)") from None
 
 
-def _parse(path: Path, text: str, repeats: bool) -> Any:
+def _parse(path: Path, text: str, jsoncpp: bool) -> Any:
     is_json = path.suffix.lower() == ".json"
-    if is_json or text.lstrip().startswith("{"):
+    strict = _as_strict_json(text) if jsoncpp else text
+    if is_json or strict.lstrip().startswith("{"):
         try:
-            return _parse_json(path, text, repeats)
+            return _parse_json(path, strict, jsoncpp)
         except json.JSONDecodeError as error:
             if is_json:
                 raise _json_error(path, error) from None
@@ -60,34 +67,43 @@ def _parse(path: Path, text: str, repeats: bool) -> Any:
         raise _yaml_error(path, text, error) from None
 
 
+def _as_strict_json(text: str) -> str:
+    """JSON with spaces in place of its comments and its commas before closing brackets."""
+
+    def blank(found: re.Match[str]) -> str:
+        return found[0] if found[1] is None else re.sub(r".", " ", found[0])
+
+    for extra in (r"//.*|/\*(?s:.*?)(?:\*/|\Z)", r",(?=\s*[]}])"):
+        text = re.sub(rf'"(?:[^"\\\n]|\\.)*"?|({extra})', blank, text)
+    return text
+
+
 def _integer(text: str) -> int | float:
     return int(text) if len(text) < 19 else float(text)
 
 
 class _Repeats(dict[str, Any]):
-    """A JSON object that had the key `name` twice."""
+    """A JSON object that had each of the keys `names` more than once."""
 
-    name: str
+    names: list[str]
 
 
 def _object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     entries = dict(pairs)
     if len(entries) == len(pairs):
         return entries
-    marked = _Repeats()
-    for name, value in pairs:
-        if name in marked:
-            marked.name = name
-        marked[name] = value
+    marked = _Repeats(entries)
+    marked.names = [name for name, n in Counter(name for name, _ in pairs).items() if n > 1]
     return marked
 
 
-def _parse_json(path: Path, text: str, repeats: bool) -> Any:
+def _parse_json(path: Path, text: str, jsoncpp: bool) -> Any:
     def check(value: Any, key: str, depth: int) -> None:
         if depth > MAX_DEPTH:
             raise FileError(path, "", _TOO_DEEP)
-        if isinstance(value, _Repeats) and not repeats:
-            raise FileError(path, child_key(key, value.name), "this key is repeated")
+        for twice in value.names if isinstance(value, _Repeats) else ():
+            if not jsoncpp or twice in _NEVER_REPEATED:
+                raise FileError(path, child_key(key, twice), "this key is repeated")
         for name, item in value.items() if isinstance(value, dict) else enumerate(value):
             if isinstance(item, (dict, list)):
                 check(item, child_key(key, name), depth + 1)

@@ -45,7 +45,8 @@ def read_world(field: Field, dimension: int) -> World:
     if (zones := entries.get("zones")) is not None:
         for item in [zones] if isinstance(zones.value, str | Mapping) else zones.items():
             keys = item.record(("file",), ("grow",)) if isinstance(item.value, Mapping) else {}
-            inside, outside = _read_zones(Field.read(keys.get("file", item).path()), dimension)
+            file = Field.read(keys.get("file", item).path(), jsoncpp=True)
+            inside, outside = _read_zones(file, dimension)
             keep_in += [_grown(zone, keys["grow"]) for zone in inside] if "grow" in keys else inside
             obstacles += outside
             zones.build(check_count, "", len(obstacles), MAX_OBSTACLES, "obstacles")

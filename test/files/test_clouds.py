@@ -5,6 +5,10 @@ import pytest
 from file_fixtures import CLOUDS, PCD, PLY, POINTS, compressed_pcd, npy, octomap_file, octree
 
 from gusto_planner.files import load_problem
+from gusto_planner.files.formats.pcd import read_pcd
+from gusto_planner.files.formats.point_text import read_text_points
+from gusto_planner.files.pcd import write_pcd
+from gusto_planner.world.limits import MAX_COORDINATE
 
 
 @pytest.mark.parametrize("name", CLOUDS)
@@ -70,3 +74,27 @@ def test_an_octomap_holds_the_whole_of_its_voxels(write, spatial, planar, node_b
     cloud |= {"min_height": 1, "max_height": 3.01}
     world = load_problem(write(planar(world={"obstacles": [cloud]}))).world
     assert world.obstacles[0].points == pytest.approx(np.array([[-0.05, -2.05]]))
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "x\ty\tz\tlabel\n1\t2\t3\track\n4\t5\t6\thand rail\n",
+        "1\t2\t3\thand rail 2\n4\t5\t6\track\n",
+        "point name\tx\ty\tz\tnote\nrack 7\t1\t2\t3\t\n\t4\t5\t6\tloose, bent\n",
+        'name,x,y,z\n"rack #7, left",1,2,3\n"say ""hi""",4,5,6\n',
+        'name "x [m]" y z\n"hand rail" 1 2 3\nrack 4 5 6\n',
+        "\t1\t\t2\t3\n4 5\t6\n",
+    ],
+)
+def test_labels_never_shift_the_columns(text):
+    assert read_text_points(text).tolist() == [[1, 2, 3], [4, 5, 6]]
+
+
+@pytest.mark.parametrize(("north", "size"), [(2000, 4), (9_999_999, 8), (MAX_COORDINATE - 1, 8)])
+def test_a_saved_cloud_keeps_its_millimetres(tmp_path, north, size):
+    points = np.array([[0.001, north + 0.123, 5.0]])
+    write_pcd(tmp_path / "seen.pcd", points)
+    data = (tmp_path / "seen.pcd").read_bytes()
+    assert f"SIZE {size}".encode() in data
+    assert read_pcd(data) == pytest.approx(points, abs=1e-4, rel=0)

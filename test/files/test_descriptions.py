@@ -79,3 +79,51 @@ BAD = [
 def test_bad_descriptions(load, content, cause):
     with pytest.raises(ValueError, match=rf"a\.sdf: .*{cause}"):
         load(content, "a.sdf")
+
+
+def crate(name, within="", shape="<box><size>1 1 1</size></box>"):
+    link = f"<pose>1 0 0 0 0 0</pose><collision><pose>0 1 0 0 0 0</pose><geometry>{shape}"
+    return (
+        f"<model name='{name}'><link name='l'>{link}</geometry></collision></link>{within}</model>"
+    )
+
+
+@pytest.mark.parametrize("suffix", ["", "_state"])
+def test_a_saved_state_moves_scales_inserts_and_deletes(load, suffix):
+    def saved(tag, name, pose, within=""):
+        return f"<{tag}{suffix} name='{name}'><pose>{pose}</pose>{within}</{tag}{suffix}>"
+
+    rod = "<cylinder><radius>1</radius><length>1</length></cylinder>"
+    models = crate("a", crate("in")) + crate("b", shape=rod) + crate("gone") + crate("kept")
+    inner = saved("model", "in", "0 0 20 0 0 0")
+    link = saved("link", "l", f"0 0 30 0 0 {np.pi / 2}")
+    state = saved("model", "a", "0 0 10 0 0 0", f"<scale>2 3 4</scale>{inner}")
+    state += saved("model", "b", "9 9 9 0 0 0", f"<scale>2 3 4</scale>{link}")
+    state += f"<insertions>{crate('new')}</insertions><deletions><name>gone</name></deletions>"
+    later = saved("model", "kept", "7 7 7 0 0 0")
+    text = f"<sdf><world>{models}<state>{state}</state><state>{later}</state></world></sdf>"
+    found = {item.name: item for item in load(text, "saved.sdf").obstacles}
+    assert {name: item.center.round(9).tolist() for name, item in found.items()} == {
+        "a/l": [1, 1, 10], "a/in/l": [1, 1, 20], "b/l": [-1, 0, 30], "kept/l": [1, 1, 0],
+        "new/l": [1, 1, 0],
+    }  # fmt: skip
+    assert (found["a/l"].size.tolist(), found["a/in/l"].size.tolist()) == ([2, 3, 4], [1, 1, 1])
+    assert (found["b/l"].radius, found["b/l"].height) == (3, 4)
+
+
+def test_a_bare_name_is_a_model_beside_this_one_and_a_merged_one_shares_its_frames(load, write):
+    write(f"<sdf>{crate('base')}</sdf>", "models/base/new.sdf")
+    versions = "<sdf version='1.10'>new.sdf</sdf><sdf version='1.9'>old.sdf</sdf>"
+    write(f"<model>{versions}</model>", "models/base/model.config")
+    include = "<include merge='true'><uri>base</uri><pose>0 0 5 0 0 0</pose></include>"
+    top = crate("top").replace("<link", "<pose relative_to='l'/><link")
+    world = load(f"<sdf><model name='m'>{include}{top}</model></sdf>", "models/m/model.sdf")
+    assert [item.center.tolist() for item in world.obstacles] == [[1, 1, 5], [2, 1, 5]]
+
+
+@pytest.mark.parametrize("before", ["<!-- a -- b\n-->\n", "\ufeff\n\n", "<!--é-->\n<!---->\n "])
+def test_xml_is_read_as_loosely_as_gazebo_reads_it_and_keeps_its_lines(load, before):
+    text = f"{before}<?xml version='1.0'?><sdf><!-- --- -->{crate('R&D &amp; co')}</sdf>"
+    assert load(text, "a.sdf").obstacles[0].name == "R&D & co/l"
+    with pytest.raises(ValueError, match="line 3: box"):
+        load(text.replace("1 1 1", "1"), "a.sdf")

@@ -92,3 +92,9 @@ BAD = [
 def test_bad_meshes(write, name, content, cause):
     with pytest.raises(ProblemError, match=f"{name}: .*{cause}"):
         Mesh(write(content, name))
+
+
+def test_collada_too_far_out_for_its_numbers_is_warned_of(write, caplog):
+    Mesh(write(collada(f"<node>{SHAPE}</node>"), "near.dae"))
+    Mesh(write(collada(f"<node><translate>0 5e8 0</translate>{SHAPE}</node>"), "far.dae"))
+    assert "far.dae: is read in 32 bits" in caplog.text and "near.dae" not in caplog.text

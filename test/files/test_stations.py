@@ -46,3 +46,22 @@ def test_a_fault_names_the_plan_and_the_station(write, refusal):
     path = write({"sequence": [station(0, "far")]}, "tour.fplan")
     error = refusal(TOUR)
     assert (error.file, error.key) == (str(path), "sequence[0].coordinate.y")
+
+
+@pytest.mark.parametrize("axes", ["XYZ", "xyz"])
+def test_old_and_new_plans_have_the_attitudes_of_their_setpoints(write, caplog, axes):
+    angles = [(90, 0, 90), (180, 30, -120)]
+    turns = Rotation.from_euler(axes, angles, degrees=True)
+    rows = [[x, x, 0, 4, *[0] * 6, *q, *[0] * 6] for x, q in enumerate(turns.as_quat().tolist())]
+    segment = {"type": "Segment", "waypoints": rows}
+    sequence = [station(0, 0, angles[0]), segment, station(1, 0, angles[1])]
+    write({"sequence": sequence}, "tour.fplan")
+    problem = load_problem(write(TOUR))
+    read = Rotation.from_quat([problem.start[6:10], problem.goal["orientation"].center])
+    assert (read * turns.inv()).magnitude() == pytest.approx([0, 0], abs=1e-9)
+    assert not caplog.text
+
+    sequence[2]["coordinate"]["x"] = 2  # moved by hand, so the setpoints say nothing of it
+    write({"sequence": sequence}, "tour.fplan")
+    load_problem(write(TOUR))
+    assert "sequence[2].coordinate: no setpoint is at this station" in caplog.text

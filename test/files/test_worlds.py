@@ -202,3 +202,26 @@ def test_a_planar_robot_meets_the_part_of_a_mesh_between_two_heights(write, plan
     mesh = {"type": "mesh", "file": "a.obj", "center": [1, 0], "min_height": 0, "max_height": 1}
     world = load_problem(write(planar(world={"obstacles": [mesh]}))).world
     assert world.distance([[0, 0]]) == pytest.approx([2], abs=0.03)
+
+
+def test_a_zone_file_is_read_as_astrobee_reads_it(write, spatial, refusal):
+    text = """// a "rack
+    {"name": "a", "name": "b//c,]", "safe": false, /* one
+    box */ "sequence": [[1, 1, 1, 2, 2, 2],  // [3, 3, 3, 4, 4, 4]
+    ],}"""
+    write(text, "zones.json")
+    (box,) = load_problem(write(spatial(zones=["zones.json"]))).world.obstacles
+    assert (box.name, box.center.tolist()) == ("b//c,] 0", [1.5] * 3)
+    write(text.replace("],}", '], "sequence": []}'), "zones.json")
+    assert "repeated" in refusal(spatial(zones=["zones.json"])).cause
+    write(text.replace("[[1,", "[[1"), "zones.json")
+    assert "line 3, column 28" in refusal(spatial(zones=["zones.json"])).cause
+
+
+def test_one_limit_holds_for_obstacles_and_for_the_robot(write, planar, refusal):
+    utm = {"position": [712_345.678, 9_876_543.219]}
+    assert load_problem(write(planar(start=utm, goal=utm))).start[:2].tolist() == utm["position"]
+    ball = {"type": "sphere", "center": [0, 2e9], "radius": 1}
+    far = {"position": ball["center"]}
+    for change in ({"start": far}, {"goal": far}, {"world": {"obstacles": [ball]}}):
+        assert "the limit is ±1e+09" in refusal(planar(**change)).cause

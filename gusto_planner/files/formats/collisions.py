@@ -27,18 +27,27 @@ class Pose(NamedTuple):
         roll, pitch, yaw = rotations.from_rotation_vector(np.diag(angles))
         return cls(position, rotations.multiply(yaw, rotations.multiply(pitch, roll)))
 
+    def inverse(self) -> Pose:
+        """Where the outer frame is in this one."""
+        position = -self.position @ rotations.to_matrix(self.attitude)
+        return Pose(position, self.attitude * (-1, -1, -1, 1))
+
     def __matmul__(self, inner: Pose) -> Pose:
         position = self.position + rotations.to_matrix(self.attitude) @ inner.position
         return Pose(position, rotations.multiply(self.attitude, inner.attitude))
 
 
 class Collision(NamedTuple):
-    """The element of a `shape`, such as a `box`, from the `file` that its paths are relative to."""
+    """The element of a `shape`, such as a `box`, from the `file` that its paths are relative to.
+
+    `scale` stretches the shape along its own axes.
+    """
 
     name: str
     pose: Pose
     shape: Element
     file: Path
+    scale: Array = np.ones(3)
 
 
 def shape_of(collision: Element) -> Element | None:

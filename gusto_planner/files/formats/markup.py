@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from typing import Any
 from xml.etree.ElementTree import Element, TreeBuilder
 from xml.parsers import expat
@@ -15,6 +16,24 @@ MAX_ELEMENTS = 1_000_000
 
 LINE = "line"
 """The attribute in which each element is given its line."""
+
+_COMMENT_OR_CDATA = re.compile(rb"(?s)<!--.*?(?:-->|\Z)|<!\[CDATA\[.*?(?:\]\]>|\Z)")
+_LATE_DECLARATION = re.compile(rb"\A(?:\xef\xbb\xbf)?(\s*)(<\?xml\s[^>]*>)")
+_BARE_AMPERSAND = re.compile(rb"&(?![#\w]{1,40};|\0)")
+
+
+def well_formed(data: bytes) -> bytes:
+    """XML without the slips that TinyXML, and so Gazebo and ROS, pass over. Lines keep their place.
+
+    Those are `--` in a comment, comments or space before `<?xml`, and a bare `&`.
+    """
+
+    def blank(found: re.Match[bytes]) -> bytes:
+        is_comment = found[0].startswith(b"<!--") and found[0].endswith(b"-->")
+        return b"\n" * found[0].count(b"\n") if is_comment else found[0]
+
+    data = _BARE_AMPERSAND.sub(b"&amp;", _COMMENT_OR_CDATA.sub(blank, data))
+    return _LATE_DECLARATION.sub(rb"\2\1", data)
 
 
 def parse_xml(data: bytes) -> Element:
@@ -44,7 +63,7 @@ def parse_xml(data: bytes) -> Element:
     parser.CharacterDataHandler, parser.EntityDeclHandler = builder.data, on_entity
     parser.buffer_text = True
     try:
-        parser.Parse(data.lstrip(b" \t\r\n") if data[:1].isspace() else data, True)
+        parser.Parse(well_formed(data), True)
     except expat.ExpatError as error:
         raise ValueError(f"line {error.lineno}: {expat.ErrorString(error.code)}") from None
     except LookupError as error:

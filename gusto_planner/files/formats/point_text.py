@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from contextlib import suppress
 
 from gusto_planner.arrays import Array
 from gusto_planner.files.formats.columns import Line, check_points, read_columns
@@ -10,6 +11,7 @@ from gusto_planner.files.formats.columns import Line, check_points, read_columns
 # A spreadsheet's #N/A or #DIV/0! is no comment, but a Markdown fence is one.
 _COMMENT = re.compile(r"#(?![A-Z/0]+[!?]|N/A).*|```.*")
 _QUOTED_COMMA = re.compile(r'"([-+]?\d+),(\d+(?:[eE][-+]?\d+)?)"')
+_QUOTED = re.compile(r'"([^"\n]*)"|"')
 _NUMBER = re.compile(r"(?i)[-+]?((\d+(\.\d*|,\d+)?|\.\d+)(e[-+]?\d+)?|nan|inf|infinity)|#[^,;|]*")
 _AXIS = re.compile(r"([xyz])(?:[ _]*[(\[/]? *([a-z]{1,2}) *[)\]]?)?")
 _METRES = {None: 1.0, "m": 1.0, "cm": 0.01, "mm": 0.001}
@@ -17,7 +19,7 @@ _METRES = {None: 1.0, "m": 1.0, "cm": 0.01, "mm": 0.001}
 
 def read_text_points(text: str) -> Array:
     """Rows of coordinates, after any title. A header may name x, y and z; else they come first."""
-    text = _COMMENT.sub("", _QUOTED_COMMA.sub(r"\1.\2", text).replace('"', ""))
+    text = _COMMENT.sub("", _QUOTED.sub(_unquoted, _QUOTED_COMMA.sub(r"\1.\2", text)))
     numbered = enumerate(re.sub(r"\Asep=.", "", text).split("\n"), 1)
     lines = [(number, kept) for number, line in numbered if (kept := line.rstrip(" \t,;|"))]
     first = next((i for i, (_, line) in enumerate(lines) if _is_data(line, len(lines) - i - 1)), -1)
@@ -26,6 +28,26 @@ def read_text_points(text: str) -> Array:
     titles, rows = lines[:first], lines[first:]
     check_points(len(rows))
     delimiter = _delimiter(rows[0][1])
+    if "\t" not in rows[0][1] or delimiter is not None:
+        return _read_table(titles, rows, delimiter)
+    try:  # Between tabs, a cell may hold spaces or nothing.
+        return _read_table(titles, rows, "\t")
+    except ValueError as error:
+        with suppress(ValueError):  # They may also just line the numbers up.
+            return _read_table(titles, rows, None)
+        raise error
+
+
+def _unquoted(quoted: re.Match[str]) -> str:
+    """What is in quotes. A label is made one word, so that nothing in it ends its cell."""
+    cell, around = quoted[1] or "", quoted.string[max(quoted.start() - 1, 0) : quoted.end() + 1]
+    is_line = around.strip("\n") == quoted[0]
+    if is_line or _AXIS.fullmatch(cell.lower().strip()) or _NUMBER.fullmatch(cell.strip()):
+        return cell
+    return re.sub(r"[\s,;|#]", "_", cell)
+
+
+def _read_table(titles: list[Line], rows: list[Line], delimiter: str | None) -> Array:
     if delimiter != ",":
         rows = _with_decimal_points(rows)
     width = len(rows[0][1].split(delimiter))
@@ -43,6 +65,8 @@ def read_text_points(text: str) -> Array:
 
 def _is_data(line: str, lines_after: int) -> bool:
     """Whether a line is a point, even a faulty one, and no title, header or count of points."""
+    if sum(_numeric(line, "\t")) >= 2:
+        return True
     delimiter = _delimiter(line)
     numeric = _numeric(line, delimiter)
     if len(numeric) == 1:

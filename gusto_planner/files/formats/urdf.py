@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from xml.etree.ElementTree import Element
 
@@ -11,8 +11,10 @@ from gusto_planner.files.formats.collisions import Collision, Pose, shape_of
 from gusto_planner.files.formats.markup import fault, numbers
 
 
-def urdf_collisions(robot: Element, file: Path) -> Iterator[Collision]:
-    """The shapes of a `robot`, in the frame of its root link."""
+def urdf_collisions(
+    robot: Element, file: Path, place: Callable[[str, Pose], Pose] = lambda _, pose: pose
+) -> Iterator[Collision]:
+    """The shapes of a `robot`. `place` may move a link, given its name and its pose in the root."""
     for element in robot.iter():
         if element.tag.startswith("xacro:"):
             raise fault(element, "run xacro on the file first")
@@ -21,7 +23,7 @@ def urdf_collisions(robot: Element, file: Path) -> Iterator[Collision]:
         name = link.get("name", "")
         for collision in link.iterfind("collision"):
             if (shape := shape_of(collision)) is not None:
-                pose = poses[name] @ _origin(collision)
+                pose = place(name, poses[name]) @ _origin(collision)
                 yield Collision(collision.get("name", name), pose, shape, file)
 
 
