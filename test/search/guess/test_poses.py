@@ -120,3 +120,15 @@ def test_a_fast_tumble_is_stopped_first(trip, robot, densely, dimension):
     time, parts = densely(result := plan(problem))
     assert norm(parts["angular_velocity"], axis=1).mean() * time[-1] < 30
     assert len(result.trajectory.time) < 150
+
+
+@pytest.mark.parametrize(
+    "slot", [([-7.3, 1.2, -0.2], [-5.6, 1.7, 0.4]), ([-6.6, 1.2, -0.8], [-6, 1.7, 0.9])]
+)
+def test_a_flat_body_passes_by_the_hatch_on_its_way_to_the_slot_that_it_fits(trip, robot, slot):
+    tray = [([x, y, 0], 0.15) for x in (-0.45, 0, 0.45) for y in (-0.45, 0, 0.45)]
+    zones = [([-8, -1.2, -1], [1.2, 1.2, 1.1]), ([-8, 1.7, -1], [1.2, 4.1, 1.1])]
+    zones += [([-0.4, 1.2, -0.4], [0.4, 1.7, 0.4]), slot]
+    model, world = robot(3, body=tray, radius=0.0), World(keep_in=zones)
+    result = plan(trip([0, 2.9, 0], (5, 900), model=model, world=world, time_weight=0.005))
+    assert result.solved and result.trajectory.state[:, 0].min() < -5.5

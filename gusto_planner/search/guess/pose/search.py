@@ -11,6 +11,7 @@ from gusto_planner.arrays import Array, norms
 from gusto_planner.problem import Problem
 from gusto_planner.search.guess.attitude import attitude_name, nearest_attitude, pose_of, spatial
 from gusto_planner.search.guess.legs import free_points, leg_targets
+from gusto_planner.search.guess.pose.passages import passages
 from gusto_planner.search.guess.pose.shorten import shortened
 from gusto_planner.search.guess.pose.space import PoseSpace, pose_rules
 from gusto_planner.search.guess.pose.trees import grow, path_through, plant, settle_all
@@ -28,6 +29,10 @@ _STRIDE_TURN = 0.2
 _FEWEST_STRIDES, _MOST_STRIDES = 24, 600
 _WIDENING = 1.3
 """Samples lie about the ball's route, and each batch may stray this much further than the last."""
+_BATCHES_ON_ROUTE = 8
+"""After these, the body may not fit the ball's route, and half the samples try other passages."""
+_PROBES, _PASSAGE_TRIALS = 768, 64
+"""For each batch: the points that look for passages, and the poses that are tried in those."""
 
 
 def attitude_matters(problem: Problem) -> bool:
@@ -112,9 +117,14 @@ class _Search:
 
     def _connect(self, start: Array, goals: Array, route: Array) -> Array | None:
         geometry, trees = self._world.geometry, plant(start, goals, _CAPACITY)
+        fitting = np.empty((0, 7))
         for batch in range(_BATCHES):
             self._check()
             samples = self._samples(route, batch)
+            if batch >= _BATCHES_ON_ROUTE:
+                fitting = np.vstack([fitting, self._fitting_poses(route)])
+            if len(fitting):
+                samples[_BATCH // 2 :] = self._through(fitting, _BATCH // 2)
             if batch == 0:
                 samples[0] = goals[0]
             first, second = grow(self._space, geometry, trees, samples)
@@ -151,6 +161,28 @@ class _Search:
         attitudes = self._random.normal(size=(count, 4))
         attitudes[:, :2] *= self._axes == 3
         return np.asarray(attitudes / norms(attitudes)[:, None])
+
+    def _fitting_poses(self, route: Array) -> Array:
+        """Free poses in narrow passages, both near the route and far from it."""
+        random, world, axes = self._random, self._world, self._axes
+        if world.bounds is None:
+            return np.empty((0, 7))
+        farthest = norms(world.bounds[1] - world.bounds[0]) + self._reach
+        reach = self._reach * (2 * farthest / self._reach) ** np.sqrt(random.random())
+        near = route.min(axis=0)[:axes] - reach, route.max(axis=0)[:axes] + reach
+        points = random.uniform(*np.clip(near, *world.bounds), (_PROBES, axes))
+        if not len(places := passages(world, points, self._reach)):
+            return np.empty((0, 7))
+        places = spatial(random.choice(places, _PASSAGE_TRIALS))
+        poses = np.column_stack([places, self._attitudes(_PASSAGE_TRIALS)])
+        return poses[settle_all(self._space, world.geometry, poses, 1.0)]
+
+    def _through(self, fitting: Array, count: int) -> Array:
+        """Some of the poses that fit, shifted by up to the body's size: in, before and behind."""
+        poses, random = self._random.choice(fitting, count), self._random
+        spread = self._reach * random.random((count, 1)) ** 2
+        poses[:, : self._axes] += spread * random.normal(size=(count, self._axes))
+        return poses
 
     def _samples(self, route: Array, batch: int) -> Array:
         """Poses about the route, some close to it and some far."""
