@@ -21,8 +21,9 @@ def passages(world: World, points: Array, radius: float) -> Array:
     before = np.zeros_like(points)
     for _ in range(_STEPS + 2):
         room, pieces = batched.nearest(world.geometry, points, np.zeros(len(points)), radius)
-        points, before, room, pieces = (a[pieces >= 0] for a in (points, before, room, pieces))
-        normals = world.measure(points, None, pieces)[1]
+        tight = pieces >= 0
+        points, before, room = points[tight], before[tight], room[tight]
+        normals = world.measure(points, None, pieces[tight])[1]
         bridged = (dots(normals, before) < _FACING) & (room > 0)
         found.append(points[bridged] + normals[bridged] * step / 2)
         points = (points + normals * (step - np.minimum(room, 0))[:, None])[~bridged]

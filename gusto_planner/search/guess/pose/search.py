@@ -170,7 +170,8 @@ class _Search:
         farthest = norms(world.bounds[1] - world.bounds[0]) + self._reach
         reach = self._reach * (2 * farthest / self._reach) ** np.sqrt(random.random())
         near = route.min(axis=0)[:axes] - reach, route.max(axis=0)[:axes] + reach
-        points = random.uniform(*np.clip(near, *world.bounds), (_PROBES, axes))
+        low, high = np.clip(near, *world.bounds)
+        points = random.uniform(low, high, (_PROBES, axes))
         if not len(places := passages(world, points, self._reach)):
             return np.empty((0, 7))
         places = spatial(random.choice(places, _PASSAGE_TRIALS))
