@@ -23,11 +23,13 @@ OURS: dict[str, dict[str, object]] = {
     "cvxpy": {"solver": "cvxpy"},
 }
 PEERS = ("fatrop", "ipopt", "openscvx")
+COMPILED = "fatrop-jit"
+"""A peer that runs only when it is asked for, since it takes minutes to build."""
 _ONE_THREAD = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
 
 
 class Apart:
-    """`name` is in `OURS` or `PEERS`, or is a number of nodes for the planner.
+    """`name` is in `OURS` or `PEERS`, `COMPILED`, or a number of nodes for the planner.
 
     `peak` is the process's peak memory so far, in MB. If it dies, `failure` says why.
     """
@@ -83,7 +85,7 @@ def _method(name: str) -> Method:
         return method
     from benchmarks.nlp import nlp
 
-    return nlp(name)
+    return nlp("fatrop", compiled=True) if name == COMPILED else nlp(name)
 
 
 def _peak_memory() -> float:

@@ -8,7 +8,9 @@ are parameters, so that one NLP is built for a robot and its rules, outside the 
 
 from __future__ import annotations
 
-from functools import lru_cache
+import os
+import tempfile
+from functools import lru_cache, partial
 from typing import Any
 
 import casadi as ca
@@ -38,6 +40,18 @@ _SETTINGS: dict[str, dict[str, Any]] = {
     "fatrop": {"tol": 1e-4, "mu_init": 1e-3, "max_iter": 200, "print_level": 0},
     "ipopt": {"tol": 1e-4, "mu_init": 1e-3, "max_iter": 200, "print_level": 0, "sb": "yes"},
 }
+_JIT = {"jit": True, "compiler": "shell", "jit_options": {"flags": ["-O2", "-march=native"]}}
+
+
+def _compiled_solver(plugin: str, program: dict[str, Any], options: dict[str, Any]) -> Any:
+    """The solver with its functions as machine code. CasADi builds them in the working folder."""
+    before = os.getcwd()
+    with tempfile.TemporaryDirectory() as folder:
+        os.chdir(folder)
+        try:
+            return ca.nlpsol("flight", plugin, program, options | _JIT)
+        finally:
+            os.chdir(before)
 
 
 def _distance(point: Symbol, piece: Symbol, framed: bool) -> Symbol:
@@ -75,7 +89,13 @@ class Program:
     """
 
     def __init__(
-        self, plugin: str, system: System, bound: tuple[str, ...], free: bool, framed: bool
+        self,
+        plugin: str,
+        compiled: bool,
+        system: System,
+        bound: tuple[str, ...],
+        free: bool,
+        framed: bool,
     ) -> None:
         self.model, self.free = (model := system.model), free
         n, m, size = model.state_size, model.control_size, model.dimension
@@ -139,7 +159,8 @@ class Program:
         options = {plugin: _SETTINGS[plugin], "print_time": False, "calc_lam_p": False}
         if plugin == "fatrop":
             options |= {"structure_detection": "auto", "equality": (self.kind == "equal").tolist()}
-        self.solver = ca.nlpsol("flight", plugin, program, options)
+        build = _compiled_solver if compiled else partial(ca.nlpsol, "flight")
+        self.solver = build(plugin, program, options)
 
     def solve(
         self, problem: Problem, table: Array, guess: Trajectory, caution: float
@@ -187,8 +208,8 @@ class Program:
 _program = lru_cache(maxsize=8)(Program)
 
 
-def nlp(plugin: str) -> Method:
-    """The NLP under `fatrop` or `ipopt`."""
+def nlp(plugin: str, compiled: bool = False) -> Method:
+    """The NLP under `fatrop` or `ipopt`, with its functions interpreted or `compiled`."""
 
     def method(problem: Problem) -> Solve | None:
         if not expressible(problem, coupled=True):
@@ -198,7 +219,8 @@ def nlp(plugin: str) -> Method:
         pieces = Pieces.of(problem.world, problem.start[:size])
         framed = bool(pieces.revolved.any() or (pieces.rotation != np.eye(size)).any())
         free = problem.final_time[0] < problem.final_time[1]
-        program = _program(plugin, System.planned(problem), bound_parts(problem), free, framed)
+        system = System.planned(problem)
+        program = _program(plugin, compiled, system, bound_parts(problem), free, framed)
         table = _table(pieces, framed)
         return lambda: request(problem, lambda *args: program.solve(problem, table, *args))
 

@@ -15,7 +15,7 @@ from functools import partial
 from pathlib import Path
 
 from benchmarks import scaling
-from benchmarks.apart import OURS, PEERS, Apart
+from benchmarks.apart import COMPILED, OURS, PEERS, Apart
 from benchmarks.cases import SUITES, load_suites
 from benchmarks.records import (
     SUMMARY,
@@ -85,11 +85,15 @@ def main(arguments: Sequence[str] | None = None) -> None:
     parser.add_argument("--ratio-cases", type=int, default=10, help="the same, for the ratios")
     parser.add_argument("--openscvx-cases", type=int, default=10, help="the same, for OpenSCvx")
     parser.add_argument("--rounds", type=int, default=3, help="a problem's quickest one counts")
-    parser.add_argument("--methods", nargs="+", choices=[*OURS, *PEERS], default=[*OURS, *PEERS])
+    usual = [*OURS, *PEERS]
+    parser.add_argument("--methods", nargs="+", choices=[*usual, COMPILED], default=usual)
+    parser.add_argument("--jit", action="store_true", help=f"add {COMPILED}; it needs a C compiler")
     parser.add_argument("--only", nargs="+", choices=_PARTS, default=_PARTS)
     parser.add_argument("--openscvx-python", default=sys.executable, help="a Python that has it")
     parser.add_argument("--cpu-time", action="store_true", help="count processor, not wall time")
     options = parser.parse_args(arguments)
+    if options.jit and COMPILED not in options.methods:
+        options.methods.append(COMPILED)
     if options.cpu_time:
         use_processor_time()
     print(f"{_processor()}, {os.cpu_count()} cores, Python {platform.python_version()}\n")
