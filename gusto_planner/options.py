@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import time
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from importlib.util import find_spec
@@ -10,6 +9,7 @@ from numbers import Integral
 from threading import Event
 
 from gusto_planner.arrays import ProblemError
+from gusto_planner.compiled import planning_clock
 from gusto_planner.result import Status
 from gusto_planner.trajectory import Trajectory
 
@@ -43,7 +43,7 @@ class Options:
     cancel: Event | None = None
     refining: bool = False
     """Whether the guess is this problem's plan on a coarser grid."""
-    started: float = field(default_factory=time.perf_counter)
+    started: float = field(default_factory=planning_clock)
 
     def __post_init__(self) -> None:
         if not isinstance(self.guess, Trajectory):
@@ -64,7 +64,7 @@ class Options:
 
     def elapsed(self) -> float:
         """Seconds since the request began."""
-        return time.perf_counter() - self.started
+        return planning_clock() - self.started
 
     def check(self) -> None:
         """Raise `Stopped` if the request must end now."""

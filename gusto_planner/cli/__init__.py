@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import argparse
+import gc
 import os
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, nullcontext
 from importlib import import_module
 from pathlib import Path
 
@@ -23,6 +25,8 @@ _ROS_COMMANDS = {
     "demo": ("demo", "fly a goal with the planner and the simulator"),
 }
 _THREADS = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS")
+_COLLECT_AFTER = 50_000
+"""New objects between two collections. Imports make several times as many, and none is garbage."""
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -35,7 +39,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         if words and words[0] in _ROS_COMMANDS:
             return _run_ros(words[0], words[1:])
         if words and words[0] in _COMMANDS:
-            return _run(words[0], words[1:])
+            with _seldom_collecting() if argv is None else nullcontext():
+                return _run(words[0], words[1:])
         return _run_bare(words)
     except SystemExit as stop:
         if isinstance(stop.code, str):
@@ -54,6 +59,14 @@ def main(argv: Sequence[str] | None = None) -> int:
     except BrokenPipeError:
         silence_stdout()
         return 1
+
+
+@contextmanager
+def _seldom_collecting() -> Iterator[None]:
+    """Spare a process that is only this command most walks through its modules, and the last."""
+    gc.set_threshold(_COLLECT_AFTER)
+    yield
+    gc.freeze()
 
 
 def silence_stdout() -> None:

@@ -8,17 +8,16 @@ import signal
 import sys
 import threading
 import traceback
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
-
-from tqdm import tqdm
+from typing import Any, TextIO
 
 from gusto_planner.arrays import ProblemError
 from gusto_planner.cli import silence_stdout
 from gusto_planner.cli.arguments import above_zero
 from gusto_planner.cli.report import iteration_table, summary, tally
+from gusto_planner.compiled import kernels_on_demand
 from gusto_planner.files import FileError, save_result
 from gusto_planner.files.errors import suggest
 from gusto_planner.files.fields import Field
@@ -72,8 +71,11 @@ def run(options: argparse.Namespace) -> int:
     targets = result_paths(options.problems, options.out, inputs)
     width = min(max(len(name) for name in options.problems), 40)
     results, lost = [], False
-    bar = tqdm(total=len(targets), unit="plan", leave=False, disable=len(targets) < 2 or None)
-    with bar, _cancelled_by_signals(batch.cancel):
+    with (
+        _progress(len(targets)) as advance,
+        kernels_on_demand(),
+        _cancelled_by_signals(batch.cancel),
+    ):
         for name, target in zip(options.problems, targets, strict=True):
             result, document = batch.answer(name)
             results.append((result.status, result.solve_seconds))
@@ -84,13 +86,13 @@ def run(options: argparse.Namespace) -> int:
                 )
             except FileError as error:
                 lost, moved = True, ""
-                tqdm.write(f"gusto plan: {error}", file=sys.stderr)
+                _write(f"gusto plan: {error}", file=sys.stderr)
             if options.verbose and result.history:
                 _say(iteration_table(result))
             _say(summary(name, result, width) + moved)
             if result.solved and result.message:
-                tqdm.write(f"{name}: warning: {result.message}", file=sys.stderr)
-            bar.update()
+                _write(f"{name}: warning: {result.message}", file=sys.stderr)
+            advance()
     if len(results) > 1:
         _say(f"{tally(results)}; results are in {options.out}")
     statuses = {status for status, _ in results}
@@ -121,7 +123,7 @@ class _Batch:
             return Result(status=Status.INVALID_PROBLEM, message=str(error)), valid
         except Exception as error:
             if self.options.verbose:
-                tqdm.write(traceback.format_exc(), file=sys.stderr)
+                _write(traceback.format_exc(), file=sys.stderr)
             status = Status.NOT_CONVERGED if valid else Status.INVALID_PROBLEM
             message = f"{name}: internal error ({type(error).__name__}: {error}); -v shows where"
             return Result(status=status, message=message), valid
@@ -191,9 +193,34 @@ def _is_input(path: Path) -> bool:
     return isinstance(content, dict) and "status" not in content and bool(_INPUT_KEYS & {*content})
 
 
+def _shows_bars() -> bool:
+    """Whether there is a terminal for tqdm, whose import is a fiftieth of a whole command."""
+    return bool(sys.stderr and sys.stderr.isatty())
+
+
+@contextmanager
+def _progress(count: int) -> Iterator[Callable[[], object]]:
+    """A bar for a batch, and what advances it."""
+    if count < 2 or not _shows_bars():
+        yield lambda: None
+        return
+    from tqdm import tqdm
+
+    with tqdm(total=count, unit="plan", leave=False) as bar:
+        yield bar.update
+
+
+def _write(text: str, file: TextIO) -> None:
+    """Print a line, above the bar if there may be one."""
+    if _shows_bars() and "tqdm" in sys.modules:
+        sys.modules["tqdm"].tqdm.write(text, file)
+    else:
+        print(text, file=file)
+
+
 def _say(text: str) -> None:
     try:
-        tqdm.write(text)
+        _write(text, sys.stdout)
         sys.stdout.flush()
     except BrokenPipeError:
         silence_stdout()

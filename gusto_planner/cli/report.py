@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Sequence
-from statistics import median
+
+import numpy as np
 
 from gusto_planner.result import Result, Status
 
@@ -48,6 +49,6 @@ def tally(results: Sequence[tuple[Status, float]]) -> str:
     seconds = [spent for status, spent in results if status is Status.SOLVED]
     parts = [f"{len(seconds)} of {len(results)} solved"]
     if seconds:
-        parts[0] += f" (median {1e3 * median(seconds):.0f} ms)"
+        parts[0] += f" (median {1e3 * np.median(seconds):.0f} ms)"
     others = Counter(status for status, _ in results if status is not Status.SOLVED)
     return ", ".join(parts + [f"{count} {status}" for status, count in others.items()])

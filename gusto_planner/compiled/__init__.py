@@ -1,6 +1,7 @@
 """Plain loops, compiled by Numba: the decorators, and the array types that kernels declare."""
 
-from gusto_planner.compiled.kernels import inner, kernel, leaf, load_kernels
+from gusto_planner.compiled.kernels import inner, kernel, leaf, planning_clock
+from gusto_planner.compiled.loading import kernels_on_demand, load_kernels
 from gusto_planner.compiled.signatures import (
     Flags,
     IndexMatrix,
@@ -13,5 +14,5 @@ from gusto_planner.compiled.signatures import (
 
 __all__ = [
     "Flags", "IndexMatrix", "IndexVector", "Matrix", "Tensor3", "Tensor4", "Vector", "inner",
-    "kernel", "leaf", "load_kernels",
+    "kernel", "kernels_on_demand", "leaf", "load_kernels", "planning_clock",
 ]  # fmt: skip

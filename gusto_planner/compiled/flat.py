@@ -1,7 +1,7 @@
 """Named tuples go into a kernel field by field, and are put together again in compiled code.
 
 Numba checks the type of an array at a glance, but spells out a named tuple's at every call. That
-would add a twentieth to a small plan.
+would add 6 to 10% to a small plan.
 """
 
 from __future__ import annotations

@@ -7,24 +7,24 @@ All compiled code runs without the GIL, and divides by zero as NumPy does. It ch
 from __future__ import annotations
 
 import hashlib
-import importlib
 import os
+import threading
+import time
 from collections.abc import Callable, Iterator
 from functools import cache, cached_property, update_wrapper
-from pathlib import Path
 from types import CodeType, ModuleType
 from typing import Any, TypeVar, cast
 
 import numpy as np
 
-from gusto_planner.compiled.flat import flatten
+from gusto_planner.compiled import store
+from gusto_planner.compiled.flat import Flat, flatten
 from gusto_planner.compiled.signatures import annotations_of, conformed, numba_type
 
 _F = TypeVar("_F", bound=Callable[..., Any])
-# Sums may be regrouped and fused, so that loops use vector instructions. NaN and inf stay exact.
-_OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"reassoc", "contract"}}
-_KEPT_HEAP = 8 << 20
-_KERNELS: list[_Kernel] = []
+
+KERNELS: list[Kernel] = []
+"""Those of every module that has been imported."""
 
 
 def kernel(function: _F) -> _F:
@@ -33,13 +33,13 @@ def kernel(function: _F) -> _F:
     Arguments are positional. One of another dtype or layout is copied, so an array that the kernel
     changes in place must fit as it is. No call ever leads to a second compilation.
     """
-    _KERNELS.append(_Kernel(function, _nrt=True, no_cpython_wrapper=True))
-    return cast(_F, _KERNELS[-1])
+    KERNELS.append(Kernel(function))
+    return cast(_F, KERNELS[-1])
 
 
 def inner(function: _F) -> _F:
     """Compile a function that only compiled code calls. Called from Python, it runs as Python."""
-    return cast(_F, _Compiled(function, _nrt=True, no_cpython_wrapper=True))
+    return cast(_F, _Compiled(function, "inner"))
 
 
 def leaf(function: _F) -> _F:
@@ -47,69 +47,80 @@ def leaf(function: _F) -> _F:
 
     It counts no references, which otherwise costs more than the arithmetic of a small function.
     """
-    return cast(_F, _Compiled(function, _nrt=False, no_cpython_wrapper=True))
+    return cast(_F, _Compiled(function, "leaf"))
+
+
+class _Loading(threading.local):
+    """The seconds that a thread has spent on kernels, and what it does before it compiles one."""
+
+    seconds = 0.0
+    on_missing: Callable[[Kernel], None] | None = None
+
+
+loading = _Loading()
+
+
+def planning_clock() -> float:
+    """Seconds on a clock that stands still while this thread loads or compiles a kernel."""
+    return time.perf_counter() - loading.seconds
+
+
+def is_interpreted() -> bool:
+    """Whether the kernels run as Python, for debugging."""
+    return os.environ.get("NUMBA_DISABLE_JIT", "0") != "0"
 
 
 @cache
-def load_kernels() -> None:
-    """Load every kernel of the package, or compile it. After this, nothing is ever compiled."""
-    package = Path(__file__).parents[1]
-    for path in sorted(package.rglob("*.py")):
-        if b"\n@kernel" in path.read_bytes():
-            parts = path.relative_to(package.parent).with_suffix("").parts
-            importlib.import_module(".".join(parts))
-    for each in _KERNELS:
-        each.load()
-    # Having freed one block this large, glibc stops returning a plan's arrays to the system, which
-    # would have to hand them out again, page by page, at every iterate.
-    np.empty(_KEPT_HEAP, np.uint8)
+def _numba() -> Any:
+    """Our interface to Numba, which from now on knows what to make of our functions."""
+    from numba import typeof
+    from numba.extending import typeof_impl
+
+    from gusto_planner.compiled import internals
+
+    typeof_impl.register(_Compiled)(lambda function, _: typeof(function.callee))
+    return internals
 
 
 class _Compiled:
     """A function that compiled code can call, with the types that it has there."""
 
-    def __init__(self, function: Any, **options: Any) -> None:
+    def __init__(self, function: Any, role: str) -> None:
         update_wrapper(self, function)
-        self._function, self._options = function, _OPTIONS | options
+        self._function, self._role = function, role
 
     def __call__(self, *arguments: Any) -> Any:
         return self._function(*arguments)
 
     @cached_property
-    def _numba_type_(self) -> Any:
-        """Numba asks for this when it meets the function in compiled code."""
-        # The type holds the dispatcher only weakly.
-        self._callee = self._dispatcher(self._function, self._options)
-        return self._callee._numba_type_
-
-    def _dispatcher(self, function: Any, options: dict[str, Any]) -> Any:
-        from numba import njit, types
-
-        from gusto_planner.compiled.store import Store
-
-        dispatcher = njit(no_cfunc_wrapper=True, **options)(function)
-        # Numba would compile a function once more for each literal number that it is called with.
-        template = dispatcher.get_call_template
-        dispatcher.get_call_template = lambda kinds, named: template(
-            tuple(map(types.unliteral, kinds)), named
-        )
-        dispatcher._cache = Store(function.__name__, self.digest)
-        return dispatcher
+    def callee(self) -> Any:
+        """The dispatcher that compiled code calls."""
+        return _numba().dispatcher(self._function, self.digest, self._role)
 
     @cached_property
     def digest(self) -> str:
         """A hash of the code, and of every function, constant and named tuple that it reads."""
-        function = self._function
-        flags = {key: sorted(v) if isinstance(v, set) else v for key, v in self._options.items()}
+        function, options = self._function, _numba().OPTIONS[self._role]
+        flags = {key: sorted(v) if isinstance(v, set) else v for key, v in options.items()}
         facts = [function.__module__, function.__name__, flags, function.__defaults__]
         facts += [_layout(annotation) for annotation in annotations_of(function)]
         facts += _facts(function.__code__, function.__globals__)
         return hashlib.sha256(repr(facts).encode()).hexdigest()
 
+    @cached_property
+    def all_code(self) -> set[CodeType]:
+        """The code of this function, and of all that it calls through any others."""
+        code = self._function.__code__
+        called = map(self._function.__globals__.get, code.co_names)
+        return {code}.union(*(each.all_code for each in called if isinstance(each, _Compiled)))
 
-class _Kernel(_Compiled):
-    def __init__(self, function: Any, **options: Any) -> None:
-        super().__init__(function, **options)
+
+class Kernel(_Compiled):
+    """A compiled function that Python can call too."""
+
+    def __init__(self, function: Any) -> None:
+        super().__init__(function, "inner")
+        self.address = f"{function.__module__}:{function.__name__}"
         self._entry: Any = None
 
     def __call__(self, *arguments: Any) -> Any:
@@ -121,17 +132,35 @@ class _Kernel(_Compiled):
                 raise
             return entry(*map(conformed, annotations, arguments))
 
+    def is_missing(self) -> bool:
+        """Whether the kernel has yet to be compiled into the store."""
+        if self._entry is not None or is_interpreted() or not _numba().uses_store():
+            return False
+        name = _numba().entry_file(self._flat.function.__name__, self.digest, self._signature)
+        return not store.has(name)
+
     def load(self) -> Any:
         """The machine code behind a check of the arguments' types."""
-        if self._entry is None and os.environ.get("NUMBA_DISABLE_JIT", "0") != "0":
+        if self._entry is None and is_interpreted():
             self._entry = self._function
         elif self._entry is None:
-            flat = flatten(self._function, self)
-            dispatcher = self._dispatcher(flat.function, _OPTIONS)
-            dispatcher.compile(tuple(map(numba_type, flat.annotations)))
+            began = time.perf_counter()
+            if loading.on_missing and self.is_missing():
+                loading.on_missing(self)
+            dispatcher = _numba().dispatcher(self._flat.function, self.digest, "entry")
+            dispatcher.compile(self._signature)
             dispatcher.disable_compile()
-            self._entry = flat.caller(dispatcher)
+            self._entry = self._flat.caller(dispatcher)
+            loading.seconds += time.perf_counter() - began
         return self._entry
+
+    @cached_property
+    def _flat(self) -> Flat:
+        return flatten(self._function, self)
+
+    @property
+    def _signature(self) -> tuple[Any, ...]:
+        return tuple(map(numba_type, self._flat.annotations))
 
 
 def _facts(code: CodeType, names: dict[str, Any]) -> Iterator[Any]:

@@ -6,6 +6,8 @@ annotated with its dtype and its number of axes, and is contiguous and writable.
 
 from __future__ import annotations
 
+import builtins
+import sys
 from functools import cache
 from typing import Annotated, Any, get_type_hints
 
@@ -24,10 +26,16 @@ Flags = Annotated[NDArray[np.bool_], "bool", 1]
 @cache
 def annotations_of(owner: Any) -> tuple[Any, ...]:
     """The annotations of a function's arguments, or of a named tuple's fields."""
+    names = vars(builtins) | vars(sys.modules[owner.__module__])
+    texts = {name: getattr(h, "__forward_arg__", h) for name, h in owner.__annotations__.items()}
+    texts.pop("return", None)
+    if all(isinstance(text, str) and text in names for text in texts.values()):
+        return tuple(names[text] for text in texts.values())  # as below, in a tenth of the time
     hints = get_type_hints(owner, include_extras=True)
-    return tuple(hint for name, hint in hints.items() if name != "return")
+    return tuple(hints[name] for name in texts)
 
 
+@cache
 def numba_type(annotation: Any) -> Any:
     """The Numba type of a number or an array."""
     from numba import from_dtype, types

@@ -10,17 +10,9 @@ import contextlib
 import hashlib
 import logging
 import os
-import pickle
-import sys
 import tempfile
 from functools import cache
 from pathlib import Path
-from typing import Any
-
-import numba
-from numba.core import serialize
-from numba.core.caching import NullCache
-from numba.core.compiler import CompileResult
 
 INSTALLED = Path(__file__).with_name("machine_code")
 """Filled by `colcon build`, and only ever read."""
@@ -34,52 +26,57 @@ def user_folder() -> Path:
     return Path(caches, "gusto_planner", "kernels")
 
 
-class Store(NullCache):
-    """The cache of one function, for Numba's dispatcher. Each signature has a file of its own."""
+def has(name: str) -> bool:
+    """Whether a file of that name is stored, though it may be damaged."""
+    return any(os.path.isfile(folder / name) for folder in (INSTALLED, user_folder()))
 
-    def __init__(self, name: str, digest: str) -> None:
-        self._name, self._digest = name, digest
 
-    def _file(self, signature: Any, codegen: Any) -> str:
-        versions = numba.__version__, sys.version_info[:2], numba.config.BOUNDSCHECK
-        key = repr((self._digest, str(signature), codegen.magic_tuple(), versions))
-        return f"{self._name}-{hashlib.sha256(key.encode()).hexdigest()[:24]}"
+def read(name: str) -> bytes | None:
+    """What was stored under a name, if it is there and whole."""
+    for folder in (INSTALLED, user_folder()):
+        with contextlib.suppress(OSError):
+            content = (folder / name).read_bytes()
+            checksum, payload = content[:32], content[32:]
+            # A power cut can leave half a file, which must not be run.
+            if hashlib.sha256(payload).digest() == checksum:
+                return payload
+    return None
 
-    def load_overload(self, sig: Any, target_context: Any) -> Any:
-        """The compiled function, or None if it must be compiled."""
-        target_context.refresh()
-        name = self._file(sig, target_context.codegen())
-        for folder in (INSTALLED, user_folder()):
-            with contextlib.suppress(OSError):
-                content = (folder / name).read_bytes()
-                checksum, payload = content[:32], content[32:]
-                # A power cut can leave half a file, which must not be run.
-                if hashlib.sha256(payload).digest() == checksum:
-                    return CompileResult._rebuild(target_context, *pickle.loads(payload))
-        _say_once(
-            "gusto_planner is compiling its kernels. This takes a few minutes, once; "
-            f"they are kept in {user_folder()}"
+
+def is_writable() -> bool:
+    """Whether new machine code can be kept."""
+    try:
+        user_folder().mkdir(parents=True, exist_ok=True)
+    except OSError:
+        return False
+    return os.access(user_folder(), os.W_OK)
+
+
+def write(name: str, payload: bytes) -> None:
+    """Keep machine code, or warn if the folder does not allow it."""
+    folder = user_folder()
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        with tempfile.NamedTemporaryFile(dir=folder, delete=False) as file:
+            file.write(hashlib.sha256(payload).digest() + payload)
+        os.chmod(file.name, 0o644)
+        os.replace(file.name, folder / name)
+    except OSError as error:
+        say_once(
+            f"{folder}: {error.strerror}, so the kernels will be compiled again next time. "
+            "Set GUSTO_KERNEL_CACHE to a folder that can be written."
         )
-        return None
 
-    def save_overload(self, sig: Any, cres: Any) -> None:
-        """Keep a function that has just been compiled, if the folder allows it."""
-        if cres.library.has_dynamic_globals:
-            raise TypeError(f"{self._name} reads a large global array; pass it as an argument")
-        folder, payload = user_folder(), serialize.dumps(cres._reduce())
-        try:
-            folder.mkdir(parents=True, exist_ok=True)
-            with tempfile.NamedTemporaryFile(dir=folder, delete=False) as file:
-                file.write(hashlib.sha256(payload).digest() + payload)
-            os.chmod(file.name, 0o644)
-            os.replace(file.name, folder / self._file(sig, cres.codegen))
-        except OSError as error:
-            _say_once(
-                f"{folder}: {error.strerror}, so the kernels will be compiled again next time. "
-                "Set GUSTO_KERNEL_CACHE to a folder that can be written."
-            )
+
+def announce_compiling() -> None:
+    """Tell the user, once, why the start is slow."""
+    say_once(
+        "gusto_planner is compiling its kernels. This takes a minute or two, once; "
+        f"they are kept in {user_folder()}"
+    )
 
 
 @cache
-def _say_once(text: str) -> None:
+def say_once(text: str) -> None:
+    """Log a warning, unless this process has logged the same one."""
     logging.getLogger("gusto_planner").warning(text)

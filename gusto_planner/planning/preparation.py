@@ -58,3 +58,6 @@ def _prepare_system(promised: System, system: System, clocks: int) -> None:
         span = (0.5 * final_time, final_time) if clocks else final_time
         scene = Scene(model=model, final_time=span, cost=system.cost, constraints=promised.rules)
         plan(scene.problem({}, {"position": np.eye(model.dimension)[0]}), time_limit=0.5)
+    else:  # Only the searches of other vehicles need these, which take long to import.
+        import scipy.linalg
+        import scipy.spatial  # noqa: F401

@@ -35,9 +35,10 @@ def test_without_ros_the_command_says_what_is_missing(command, monkeypatch, caps
 
 def test_a_missing_dependency_is_named(monkeypatch, capsys):
     monkeypatch.delitem(sys.modules, "gusto_planner.cli.planning", raising=False)
-    monkeypatch.setitem(sys.modules, "tqdm", None)
+    monkeypatch.delitem(sys.modules, "gusto_planner.cli.report", raising=False)
+    monkeypatch.setitem(sys.modules, "numpy", None)
     assert main(["plan", "station", "--out", "out"]) == 2
-    assert "needs tqdm" in capsys.readouterr().err
+    assert "needs numpy" in capsys.readouterr().err
 
 
 def test_list(capsys):

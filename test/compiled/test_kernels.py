@@ -46,12 +46,12 @@ print(len(total.load().__closure__[0].cell_contents.signatures))
 
 @pytest.fixture
 def run(tmp_path):
-    def start(factor=2.0, cache=tmp_path / "cache"):
+    def start(factor=2.0, cache=tmp_path / "cache", before=""):
         (tmp_path / "scale.py").write_text(SCALE.format(factor=factor))
         (tmp_path / "total.py").write_text(TOTAL)
         settings = {"GUSTO_KERNEL_CACHE": str(cache), "PYTHONPATH": str(ROOT)}
         done = subprocess.run(
-            [sys.executable, "-B", "-c", "import total"],
+            [sys.executable, "-B", "-c", f"{before}\nimport total"],
             cwd=tmp_path,
             env=os.environ | settings,
             capture_output=True,
@@ -77,3 +77,51 @@ def test_a_kernel_is_compiled_once_and_again_only_when_what_it_reads_changes(run
 def test_kernels_run_where_nothing_can_be_written(run, tmp_path):
     (tmp_path / "file").touch()
     assert run(cache=tmp_path / "file" / "cache").count("Set GUSTO_KERNEL_CACHE") == 1
+
+
+def test_numbas_own_cache_takes_over_when_a_private_name_has_gone(run, tmp_path):
+    gone = "import gusto_planner.compiled.internals as i; i._PRIVATE += ('compiler.gone',)"
+    assert run(before=gone).count("so its own cache is used") == 1
+    stored = {file: file.read_bytes() for file in tmp_path.rglob("*.nbc")}
+    run(before=gone)
+    assert stored and stored == {file: file.read_bytes() for file in tmp_path.rglob("*.nbc")}
+    run(factor=3.0, before=gone)  # which changes a function in another file
+    assert not (tmp_path / "cache").exists()
+
+
+PAIR = """
+from gusto_planner.compiled import kernel
+
+@kernel
+def double(value: float) -> float:
+    return 2 * value
+
+@kernel
+def broken(value: float) -> float:
+    return value.nothing
+
+@kernel
+def halve(value: float) -> float:
+    return value / 2
+"""
+COMMAND = """
+import sys, time
+from gusto_planner.compiled import kernels_on_demand, load_kernels, planning_clock
+from pair import broken, double, halve
+
+with kernels_on_demand():
+    load_kernels()
+    assert double.is_missing() and "gusto_planner.solve.interior" not in sys.modules
+    assert double(2) == 4 and double.load().stats.cache_hits and halve._entry is None
+    assert planning_clock() < time.perf_counter() - 0.1
+    broken(1)
+"""
+
+
+def test_a_command_has_its_kernels_compiled_by_workers_and_still_sees_their_errors(tmp_path):
+    (tmp_path / "pair.py").write_text(PAIR)
+    settings = {"GUSTO_KERNEL_CACHE": str(tmp_path / "cache"), "PYTHONPATH": str(ROOT)}
+    command = [sys.executable, "-B", "-c", COMMAND]
+    done = subprocess.run(command, cwd=tmp_path, env=os.environ | settings, capture_output=True)
+    assert b"compiled 100%" in done.stderr and b"Unknown attribute 'nothing'" in done.stderr
+    assert sorted(file.name[:5] for file in (tmp_path / "cache").iterdir()) == ["doubl", "halve"]

@@ -5,7 +5,6 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import solve_banded
 
 from gusto_planner.arrays import Array, norms
 from gusto_planner.compiled import Matrix, Vector, kernel, leaf
@@ -121,8 +120,19 @@ def line_effort(chord: Array, velocity: Array) -> float:
 
 def _spline_effort(steps: Array, durations: Array, velocity: Array) -> float:
     slopes = np.vstack([velocity, steps / durations[:, None], np.zeros(steps.shape[1])])
-    turns = np.diff(slopes, axis=0)
-    bands = np.zeros((3, len(turns)))
-    bands[0, 1:] = bands[2, :-1] = durations / 6
-    bands[1] = 2 * (bands[0] + bands[2])
-    return float(np.vdot(solve_banded((1, 1), bands, turns, check_finite=False), turns))
+    return _bending(np.diff(slopes, axis=0), durations)
+
+
+@kernel
+def _bending(turns: Matrix, durations: Vector) -> float:
+    """`turns` times the inverse of a spline's tridiagonal matrix times `turns`, by elimination."""
+    total, pivot = 0.0, 1.0
+    for k in range(len(turns)):
+        before = durations[k - 1] / 6 if k else 0.0
+        after = durations[k] / 6 if k < len(durations) else 0.0
+        share = before / pivot
+        pivot = 2 * (before + after) - share * before
+        for axis in range(turns.shape[1]):
+            turns[k, axis] -= share * turns[k - 1, axis]
+            total += turns[k, axis] ** 2 / pivot
+    return total

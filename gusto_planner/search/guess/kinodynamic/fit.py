@@ -11,7 +11,6 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import LinAlgError, solveh_banded
 
 from gusto_planner.arrays import Array, Indices
 from gusto_planner.grid import InitialGuess
@@ -112,7 +111,7 @@ def _descend(
         check()
         try:
             change, stretch = _step(*residuals.model(now, prices), leg, residuals.scale, damping)
-        except LinAlgError:
+        except np.linalg.LinAlgError:
             break
         longest = max(
             np.abs(change / residuals.scale)[:, : now.defects.shape[1]].max(), np.abs(stretch).max()
@@ -135,6 +134,8 @@ def _step(
     blocks: Array, pulls: Array, timing: Array, leg: Indices, scale: Array, damping: float
 ) -> tuple[Array, Array]:
     """The damped Gauss-Newton step of the nodes, which form a band, and of the log durations."""
+    from scipy.linalg import solveh_banded
+
     count, size, legs = len(leg), len(scale), len(timing)
     columns = np.zeros((count + 1, 3 * size, size))
     columns[:-1, : 2 * size] = blocks[:, :-1, :size]

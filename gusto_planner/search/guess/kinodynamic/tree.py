@@ -13,7 +13,6 @@ from functools import lru_cache
 
 import casadi as ca
 import numpy as np
-from scipy.spatial import KDTree
 
 from gusto_planner.arrays import Array, Indices, norms
 from gusto_planner.compiled import Flags
@@ -166,6 +165,8 @@ class _Guide:
     def __init__(
         self, problem: Problem, routes: list[Array], agility: Agility, step: float
     ) -> None:
+        from scipy.spatial import KDTree
+
         self._problem, self._targets = problem, leg_targets(problem)
         self._rate, self._step = agility.rate, step
         self._speed = agility.rate[problem.model.states["position"].start]
