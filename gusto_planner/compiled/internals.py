@@ -74,7 +74,9 @@ def dispatcher(function: Any, digest: str, role: str) -> Any:
 
 def _with_numbas_cache(function: Any, tag: str) -> Any:
     """Numba names a cache file after the function, so a digest in that name keeps it fresh."""
-    twin = FunctionType(function.__code__, function.__globals__, None, function.__defaults__)
+    file = getattr(sys.modules[function.__module__], "__file__", "")  # A flat entry has none.
+    code = function.__code__.replace(co_filename=file)
+    twin = FunctionType(code, function.__globals__, None, function.__defaults__)
     twin.__qualname__ = f"{function.__name__}_{tag}"
     try:
         return numba.njit(cache=True, **_PUBLIC)(twin)

@@ -46,9 +46,10 @@ print(len(total.load().__closure__[0].cell_contents.signatures))
 
 @pytest.fixture
 def run(tmp_path):
+    (tmp_path / "total.py").write_text(TOTAL)
+
     def start(factor=2.0, cache=tmp_path / "cache", before=""):
         (tmp_path / "scale.py").write_text(SCALE.format(factor=factor))
-        (tmp_path / "total.py").write_text(TOTAL)
         settings = {"GUSTO_KERNEL_CACHE": str(cache), "PYTHONPATH": str(ROOT)}
         done = subprocess.run(
             [sys.executable, "-B", "-c", f"{before}\nimport total"],
@@ -82,9 +83,10 @@ def test_kernels_run_where_nothing_can_be_written(run, tmp_path):
 def test_numbas_own_cache_takes_over_when_a_private_name_has_gone(run, tmp_path):
     gone = "import gusto_planner.compiled.internals as i; i._PRIVATE += ('compiler.gone',)"
     assert run(before=gone).count("so its own cache is used") == 1
-    stored = {file: file.read_bytes() for file in tmp_path.rglob("*.nbc")}
+    stored = {file: file.stat().st_mtime_ns for file in tmp_path.rglob("*.nbc")}
     run(before=gone)
-    assert stored and stored == {file: file.read_bytes() for file in tmp_path.rglob("*.nbc")}
+    assert any("flat_total" in file.name for file in stored)
+    assert stored == {file: file.stat().st_mtime_ns for file in tmp_path.rglob("*.nbc")}
     run(factor=3.0, before=gone)  # which changes a function in another file
     assert not (tmp_path / "cache").exists()
 
