@@ -21,7 +21,9 @@ if TYPE_CHECKING:
         save_result,
     )
     from gusto_planner.models import Airplane, Dubins, FreeFlyer2D, FreeFlyer3D, Limit, Model
+    from gusto_planner.models.payload import Payload
     from gusto_planner.models.rules import Constraint, FaceForward, Pointing
+    from gusto_planner.models.thrusters import ThrusterLayout
     from gusto_planner.planning import plan, prepare
     from gusto_planner.problem import Approach, Cost, Problem, Scene
     from gusto_planner.result import Result, Status
@@ -31,15 +33,15 @@ if TYPE_CHECKING:
 
 __all__ = [
     "Airplane", "Approach", "Box", "Constraint", "Cost", "Cylinder", "Dubins", "FaceForward",
-    "FreeFlyer2D", "FreeFlyer3D", "Limit", "Mesh", "Model", "Near", "OccupancyGrid", "PointCloud",
-    "Pointing", "Problem", "ProblemError", "Result", "Scene", "Sphere", "Status", "Trajectory",
-    "Within", "World", "load_problem", "load_result", "load_scene", "parse_problem", "plan",
-    "prepare", "save_result",
+    "FreeFlyer2D", "FreeFlyer3D", "Limit", "Mesh", "Model", "Near", "OccupancyGrid", "Payload",
+    "PointCloud", "Pointing", "Problem", "ProblemError", "Result", "Scene", "Sphere", "Status",
+    "ThrusterLayout", "Trajectory", "Within", "World", "load_problem", "load_result", "load_scene",
+    "parse_problem", "plan", "prepare", "save_result",
 ]  # fmt: skip
 
 _HOMES = (
-    "arrays", "world", "models", "models.rules", "targets", "problem", "trajectory", "result",
-    "planning", "files",
+    "arrays", "world", "models", "models.payload", "models.rules", "models.thrusters", "targets",
+    "problem", "trajectory", "result", "planning", "files",
 )  # fmt: skip
 
 

@@ -43,6 +43,8 @@ class Options:
     cancel: Event | None = None
     refining: bool = False
     """Whether the guess is this problem's plan on a coarser grid."""
+    rough: bool = False
+    """Whether only the cost matters, to within a per cent, and not that the plan can be flown."""
     started: float = field(default_factory=planning_clock)
 
     def __post_init__(self) -> None:

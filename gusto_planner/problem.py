@@ -20,11 +20,15 @@ from gusto_planner.arrays import (
     unit,
     vector,
 )
+from gusto_planner.models.actuated import Actuated
 from gusto_planner.models.base import Model, Parts, Symbol
 from gusto_planner.models.checks import check_model
+from gusto_planner.models.freeflyer import FreeFlyer
 from gusto_planner.models.rules import Rule
 from gusto_planner.targets import Near, Target, bound_parts, check_part, check_targets
 from gusto_planner.world import World
+
+OBJECTIVES = EFFORT, PROPELLANT = "effort", "propellant"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -33,15 +37,24 @@ class Cost:
 
     `control_weight` is R: a diagonal or a positive definite matrix, by default the identity.
     `linear` and `state` take the state as CasADi symbols by part name.
+
+    With `minimize="propellant"`, a free-flyer's propellant in N·s takes the place of `uᵀ R u`: the
+    sum of its thrusts or, if it has no `thrusters`, the norm of its force.
     """
 
+    minimize: str = EFFORT
     control_weight: Any = None
     linear: Callable[[Parts], Symbol] | None = None
     state: Callable[[Parts], Symbol] | None = None
 
     def __post_init__(self) -> None:
+        if self.minimize not in OBJECTIVES:
+            cause = f"expected {' or '.join(OBJECTIVES)}, got {self.minimize!r}"
+            raise ProblemError("minimize", cause)
         if self.control_weight is None:
             return
+        if self.minimize != EFFORT:
+            raise ProblemError("control_weight", f"weighs {EFFORT}, and not {self.minimize}")
         weight = np.atleast_1d(finite("control_weight", self.control_weight))
         weight = np.diag(weight) if weight.ndim == 1 else weight
         square = weight.ndim == 2 and weight.shape[0] == weight.shape[1] > 0
@@ -107,7 +120,8 @@ class Scene:
     `final_time` is one number or `(shortest, longest)`, and is kept as the pair. `clearance` is the
     least distance between the vehicle's surface and anything else. `time_weight` times the final
     time is added to the cost. `height` is the z of a planar vehicle's plane, for outputs in 3D.
-    `ports` are for the node, and change no plan of a `Problem`.
+    `ports` are for the node, and change no plan of a `Problem`. `has_zone_file` only picks
+    the hints that messages give.
     """
 
     model: Model
@@ -119,6 +133,7 @@ class Scene:
     constraints: Sequence[Rule] = ()
     height: float = 0.0
     ports: Sequence[Port] = ()
+    has_zone_file: bool = False
 
     def __post_init__(self) -> None:
         span = finite("final_time", self.final_time)
@@ -145,7 +160,12 @@ class Scene:
             vector(f"ports[{index}].position", port.position, self.model.dimension)
             if not port.name or any(port.name == other.name for other in self.ports[:index]):
                 raise ProblemError(f"ports[{index}].name", "each port needs a name of its own")
-        weight, size = self.cost.control_weight, self.model.control_size
+        vehicle = self.model.flyer if isinstance(self.model, Actuated) else self.model
+        if self.cost.minimize == PROPELLANT and not isinstance(vehicle, FreeFlyer):
+            raise ProblemError(
+                "cost.minimize", f"only a free-flyer has propellant, not {vehicle.name}"
+            )
+        weight, size = self.cost.control_weight, vehicle.control_size
         if weight is not None and len(weight) != size:
             raise ProblemError("cost.control_weight", f"expected {size} rows, got {len(weight)}")
 

@@ -50,6 +50,7 @@ class Iteration:
 class Result:
     """A status with its cause and, only when solved, a verified trajectory.
 
+    `propellant` is what a free-flyer's plan uses, in N·s, whichever cost was asked for.
     `costate` has one row for each sample of the trajectory. `shooting` says that the trajectory
     came from the shooting method, and `residual` is then how far Pontryagin's conditions are from
     holding, in scaled units. `trouble` is the position where a failed plan went wrong, if known.
@@ -65,6 +66,7 @@ class Result:
     residual: float | None = None
     trouble: Array | None = None
     solve_seconds: float = 0.0
+    propellant: float | None = None
 
     @property
     def solved(self) -> bool:

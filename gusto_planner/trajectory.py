@@ -64,7 +64,7 @@ class Trajectory:
         when = np.array(time, float)
         where = self.model.states.get("orientation")
         state, control = _sample(
-            self.time, self.state, self._rates, self.control, where.start if where else -1,
+            self.time, self.state, self.rates, self.control, where.start if where else -1,
             when.ravel(),
         )  # fmt: skip
         if when.ndim == 1:
@@ -83,7 +83,8 @@ class Trajectory:
         return Trajectory(self.model, times - time, state, control)
 
     @cached_property
-    def _rates(self) -> Array:
+    def rates(self) -> Array:
+        """`dx/dt` at each sample."""
         return self.model.rates(self.state, self.control)
 
 

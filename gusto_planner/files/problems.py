@@ -18,7 +18,7 @@ from gusto_planner.files.stations import names_flight_plan, with_stations
 from gusto_planner.files.worlds import read_world
 from gusto_planner.models import Model
 from gusto_planner.models.rules import FaceForward, Pointing, Rule
-from gusto_planner.problem import Approach, Cost, Port, Problem, Scene
+from gusto_planner.problem import OBJECTIVES, PROPELLANT, Approach, Cost, Port, Problem, Scene
 from gusto_planner.targets import FREE, Near, Within, middle
 
 MAX_WAYPOINTS = 100
@@ -39,6 +39,7 @@ _SCENE_KEYS = (
 )
 _FLIGHT_KEYS = ("start", "goal", "waypoints", "approach")
 _AUTO = "auto"
+_BURNING = 0.1  # of a move, with `auto` under the cost of propellant: the rest is a coast
 _ANY_FLIGHT = {"min": 1, "max": 3600}  # seconds, for a scene that gives no final time
 
 T = TypeVar("T")
@@ -100,14 +101,12 @@ class Reader:
                 (model.dimension, _identity(world)), lambda: read_world(world, model.dimension)
             ),
         }
+        values["has_zone_file"] = isinstance(world.value, Mapping) and "zones" in world.value
         values |= {k: entries[k].number() for k in ("clearance", "height") if k in entries}
+        values["cost"] = cost = _read_cost(entries.get("cost", Field({})), model)
         if (weight := entries.get("time_weight")) is not None:
-            brisk = weight.value == _AUTO
-            values["time_weight"] = weight.build(_brisk, vehicle) if brisk else weight.number()
-        if (cost := entries.get("cost")) is not None:
-            weights = cost.entries(("control_weight",))
-            matrices = {name: entry.matrix(model.control_size) for name, entry in weights.items()}
-            values["cost"] = cost.build(Cost, **matrices)
+            auto = weight.value == _AUTO
+            values["time_weight"] = weight.build(_brisk, vehicle, cost) if auto else weight.number()
         rules = _few(entries, "constraints", MAX_CONSTRAINTS)
         values["constraints"] = [_read_rule(item, model.dimension) for item in rules]
         ports = _few(entries, "ports", MAX_PORTS)
@@ -192,10 +191,22 @@ def _paced(entries: dict[str, Field]) -> dict[str, Field]:
     return weight | {"final_time": time} | entries
 
 
-def _brisk(vehicle: Vehicle) -> float:
-    """The time weight at which a move from rest to rest begins with the robot's whole force."""
+def _brisk(vehicle: Vehicle, cost: Cost) -> float:
+    """The time weight at which a move from rest to rest begins with the robot's whole force.
+
+    Under the cost of propellant, it is that at which the burns take `_BURNING` of the move.
+    """
     robot = vehicle.as_robot()
-    return max(model.max_force for model in (robot.model, *robot.modes.values())) ** 2
+    force = max(model.max_force for model in (robot.model, *robot.modes.values()))
+    return _BURNING * force if cost.minimize == PROPELLANT else force**2
+
+
+def _read_cost(field: Field, model: Model) -> Cost:
+    values = {
+        key: entry.choice(OBJECTIVES) if key == "minimize" else entry.matrix(model.control_size)
+        for key, entry in field.entries(("minimize", "control_weight")).items()
+    }
+    return field.build(Cost, **values)
 
 
 def _own_entries(document: Field) -> dict[str, Field]:

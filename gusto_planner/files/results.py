@@ -16,6 +16,7 @@ from gusto_planner.arrays import Array
 from gusto_planner.files.disk import MEGABYTE, write_text
 from gusto_planner.files.fields import FORMAT_VERSION, Field
 from gusto_planner.files.problems import Reader
+from gusto_planner.files.recorded import describe_vehicle, read_recorded, recorded_problem
 from gusto_planner.models import Model
 from gusto_planner.problem import Problem
 from gusto_planner.result import Iteration, Result, Status
@@ -41,12 +42,16 @@ def save_result(
     document: Mapping[str, Any] | None = None,
     folder: str | os.PathLike[str] | None = None,
 ) -> None:
-    """Write a result atomically, with the `document` and `folder` that `parse_problem` takes."""
+    """Write a result atomically, with the `document` and `folder` that `parse_problem` takes.
+
+    With no document, it keeps enough of the vehicle to load, draw and export the trajectory.
+    """
     content: dict[str, Any] = {
         "format_version": FORMAT_VERSION,
         "status": result.status.value,
         "message": result.message,
         "cost": result.cost,
+        "propellant": result.propellant,
         "iterations": result.iterations,
         "shooting": bool(result.shooting),
         "solve_seconds": result.solve_seconds,
@@ -55,6 +60,8 @@ def save_result(
     }
     if result.trajectory is not None:
         content |= {key: getattr(result.trajectory, key) for key in _SAMPLES}
+        if document is None:
+            content["vehicle"] = describe_vehicle(result.trajectory)
     content["costate"] = result.costate
     content["history"] = [
         {key: getattr(step, key) for key in ("attempt", "block", *_FIGURES, "verdict")}
@@ -94,11 +101,17 @@ def load_result(path: str | os.PathLike[str], problem: Problem | None = None) ->
     status = Status(entries["status"].choice([status.value for status in Status]))
     trajectory = None
     if status is Status.SOLVED:
-        if problem is None:
+        if problem is not None:
+            trajectory = read_trajectory(file, problem.model)
+        elif "vehicle" in entries:
+            trajectory = read_trajectory(file, read_recorded(entries["vehicle"]))
+            problem = recorded_problem(entries["vehicle"], trajectory)
+        else:
             raise file.error("is missing, and the trajectory cannot be read without it", "problem")
-        trajectory = read_trajectory(file, problem.model)
     values: dict[str, Any] = {
-        key: _figure(entries[key]) for key in ("cost", "solve_seconds") if key in entries
+        key: _figure(entries[key])
+        for key in ("cost", "propellant", "solve_seconds")
+        if key in entries
     }
     if "costate" in entries:
         values["costate"] = _array(entries["costate"])

@@ -6,30 +6,31 @@ import math
 import os
 from collections.abc import Mapping
 from dataclasses import MISSING, dataclass, fields
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
-from gusto_planner.arrays import ProblemError, unit
+from gusto_planner.arrays import ProblemError, positive, unit
 from gusto_planner.files.bodies import as_spheres
 from gusto_planner.files.errors import FileError, warn
 from gusto_planner.files.fields import Field
 from gusto_planner.files.shipped import find
-from gusto_planner.models import MODELS, FreeFlyer, FreeFlyer2D, Model
+from gusto_planner.models import MODELS, FreeFlyer, Model
+from gusto_planner.models.thrusters import MAX_THRUSTERS, WHEEL_KEYS, ThrusterLayout
 
-if TYPE_CHECKING:
-    from gusto_planner.control.thrusters import ThrusterLayout
-
-_EXTRAS = ("mode", "modes", "thrusters")
+_EXTRAS = ("mode", "modes")
 _FLUSH = 1e-3  # metres by which a nozzle may stand out, from rounding
-_WHEEL = ("wheel_max_torque", "wheel_inertia", "wheel_max_speed")
 
 
 @dataclass(frozen=True, eq=False)
 class Robot:
-    """A free-flyer in its chosen flight mode, in each of its modes, and its thrusters if known."""
+    """A free-flyer in its chosen flight mode, and in each of its modes."""
 
     model: FreeFlyer
     modes: Mapping[str, FreeFlyer]
-    thrusters: ThrusterLayout | None
+
+    @property
+    def thrusters(self) -> Any:
+        """The `ThrusterLayout` whose valves the node drives: a planar robot's, if it has one."""
+        return self.model.thrusters if self.model.dimension == 2 else None
 
 
 class Vehicle(NamedTuple):
@@ -37,13 +38,12 @@ class Vehicle(NamedTuple):
 
     model: Model
     modes: Mapping[str, Any]
-    thrusters: ThrusterLayout | None
 
     def as_robot(self) -> Robot:
         """This vehicle, which must be a free-flyer."""
         if not isinstance(self.model, FreeFlyer):
             raise ProblemError("model", f"only a free-flyer can be flown, not {self.model.name}")
-        return Robot(self.model, self.modes, self.thrusters)
+        return Robot(self.model, self.modes)
 
 
 def load_robot(name_or_path: str | os.PathLike[str]) -> Robot:
@@ -74,8 +74,9 @@ def read_vehicle(robot: Field, model: Field | None) -> Vehicle:
         for name, limits in settings.items()
     }
     active = _build(holder, kind, merged) if chosen is None else built[chosen]
-    thrusters = _read_thrusters(merged["thrusters"], active) if "thrusters" in merged else None
-    return Vehicle(active, built, thrusters)
+    if isinstance(active, FreeFlyer):
+        _check_places(merged, active)
+    return Vehicle(active, built)
 
 
 def _with_spheres(entries: dict[str, Field], kind: type[Model]) -> dict[str, Field]:
@@ -144,34 +145,48 @@ def _read_value(kind: type[Model], name: str, entry: Field) -> Any:
         return entry.matrix(3)
     if name.startswith("max_axis_"):
         return entry.vector(kind.control_parts[name.removeprefix("max_axis_")])
+    if name == "center_of_mass":
+        return entry.vector(dimension)
+    if name == "thrusters":
+        return None if entry.value is None else _read_thrusters(entry, dimension)
     if name == "body":
         spheres = [item.record(("center", "radius")) for item in entry.items()]
         return [(s["center"].vector(dimension), s["radius"].number()) for s in spheres]
     return entry.number()
 
 
-def _outside(model: FreeFlyer, point: list[float]) -> float:
-    spheres = model.body or [((0.0, 0.0), model.radius)]
-    return min(math.dist(point, center) - radius for center, radius in spheres)
-
-
-def _read_thrusters(field: Field, model: Model) -> ThrusterLayout:
-    from gusto_planner.control.thrusters import ThrusterLayout
-
-    if not isinstance(model, FreeFlyer2D):
-        raise field.error(f"only a {FreeFlyer2D.name} robot can have a thruster layout")
-    entries = field.record(("max_thrust", "nozzles"), _WHEEL)
-    positions, directions, astray = [], [], []
-    for item in entries.pop("nozzles").items():
-        nozzle = item.record(("position", "direction"))
-        positions.append(nozzle["position"].vector(2))
-        if (outside := _outside(model, positions[-1])) > _FLUSH:
-            cause = f"is {outside:.3g} m outside the robot's radius or body, and may hit things"
-            astray.append((nozzle["position"], cause))
-        directions.append(item.build(unit, "direction", nozzle["direction"].vector(2), 2))
-    for position, cause in astray[:1]:
-        warn(position.file, position.key, cause)
-    if not positions:
+def _read_thrusters(field: Field, dimension: int) -> ThrusterLayout:
+    entries = field.record(("nozzles",), ("max_thrust", *WHEEL_KEYS))
+    nozzles = [
+        item.record(("position", "direction"), ("max_thrust",))
+        for item in entries.pop("nozzles").items(MAX_THRUSTERS)
+    ]
+    if not nozzles:
         raise field.error("needs at least one thruster", "nozzles")
-    numbers = {name: entry.number() for name, entry in entries.items()}
-    return field.build(ThrusterLayout, positions, directions, **numbers)
+    if not all("max_thrust" in nozzle for nozzle in nozzles):
+        field.require(entries, "max_thrust")
+    limits = [(entries | nozzle)["max_thrust"] for nozzle in nozzles]
+    thrusts = [limit.build(positive, "", limit.number()) for limit in limits]
+    ways = [nozzle["direction"] for nozzle in nozzles]
+    return field.build(
+        ThrusterLayout,
+        [nozzle["position"].vector(dimension) for nozzle in nozzles],
+        [way.build(unit, "", way.vector(dimension), dimension) for way in ways],
+        thrusts if len(set(thrusts)) > 1 else thrusts[0],
+        **{key: entries[key].number() for key in WHEEL_KEYS if key in entries},
+    )
+
+
+def _check_places(entries: dict[str, Field], model: FreeFlyer) -> None:
+    """Refuse a centre of mass outside the robot, and warn of the first nozzle that is."""
+    if model.center_of_mass is not None:
+        size = max(math.hypot(*at) + radius for at, radius in model.body or [((), model.radius)])
+        if math.hypot(*model.center_of_mass) > size:
+            cause = f"is outside the robot, which reaches {size:.3g} m from its origin"
+            raise entries["center_of_mass"].error(cause)
+    for index, position in enumerate(model.thrusters.positions if model.thrusters else ()):
+        if (outside := model.gap_to(position)) > _FLUSH:
+            cause = f"is {outside:.3g} m outside the robot's radius or body, and may hit things"
+            source = entries["thrusters"]
+            warn(source.file, f"{source.key}.nozzles[{index}].position", cause)
+            return

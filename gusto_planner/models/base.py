@@ -72,6 +72,11 @@ class Model(ABC):
         """Further named limits `c(x, u) <= 0`, smooth, and scaled so that 1 is a gross breach."""
         return {}
 
+    @property
+    def substeps(self) -> int:
+        """The Runge-Kutta steps in which the optimiser crosses one interval."""
+        return 3
+
     @cached_property
     def states(self) -> dict[str, slice]:
         """Where each part lies in the state vector."""

@@ -3,14 +3,30 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from typing import Any, ClassVar
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
+from typing import Any, ClassVar, TypeVar
 
 import casadi as ca
 import numpy as np
 
-from gusto_planner.arrays import ProblemError, finite, nonnegative, positive, settle, vector
+from gusto_planner import rotations
+from gusto_planner.arrays import Array, ProblemError, nonnegative, norms, positive, settle, vector
 from gusto_planner.models.base import Limit, Model, Parts, Symbol
+from gusto_planner.models.payload import (
+    Payload,
+    Spheres,
+    check_inertia,
+    check_spheres,
+    point_inertia,
+)
+from gusto_planner.models.thrusters import ThrusterLayout, WrenchSet
+
+_SMALLEST, _LARGEST = 1e-15, 1e15
+"""A robot's figures lie between these, so that their powers are still numbers."""
+_LONGEST_TETHER = 3.0
+"""A payload this many of the robot's radii from touching it has its place in the wrong unit."""
+Flyer = TypeVar("Flyer", bound="FreeFlyer")
 
 
 def body_to_world(x: Parts) -> Symbol:
@@ -29,6 +45,9 @@ class FreeFlyer(Model):
 
     `body` replaces the ball of `radius` by spheres `(centre in the body frame, radius)`.
     `max_axis_force` and `max_axis_torque` add a limit along each axis of the body.
+    With `thrusters`, every wrench is one that they can give. `tank` is the propellant, in N·s.
+    The state's position is that of `center_of_mass`, a point in the body frame, and torques are
+    about it.
     """
 
     mass: float
@@ -38,25 +57,102 @@ class FreeFlyer(Model):
     max_force: float
     max_torque: float
     radius: float = 0.0
-    body: Sequence[tuple[Sequence[float], float]] = ()
+    body: Spheres = ()
     max_axis_force: Sequence[float] | None = None
     max_axis_torque: Sequence[float] | None = None
+    thrusters: ThrusterLayout | None = None
+    center_of_mass: Sequence[float] | None = None
+    tank: float | None = None
 
     def __post_init__(self) -> None:
         for key in ("mass", "max_speed", "max_angular_speed", "max_force", "max_torque"):
-            settle(self, **{key: positive(key, getattr(self, key))})
-        body = tuple(
-            (
-                tuple(vector(f"body[{i}].center", center, self.dimension).tolist()),
-                nonnegative(f"body[{i}].radius", radius),
-            )
-            for i, (center, radius) in enumerate(self.body)
+            if not _SMALLEST <= (value := positive(key, getattr(self, key))) <= _LARGEST:
+                raise ProblemError(key, f"{value:g} is not between {_SMALLEST:g} and {_LARGEST:g}")
+            settle(self, **{key: value})
+        settle(
+            self,
+            inertia=check_inertia(self.inertia, self.dimension),
+            radius=nonnegative("radius", self.radius),
+            body=check_spheres(self.body, self.dimension),
+            tank=None if self.tank is None else positive("tank", self.tank),
         )
-        settle(self, radius=nonnegative("radius", self.radius), body=body)
+        if np.abs(self.inertia).max() > _LARGEST:
+            raise ProblemError("inertia", f"is beyond the limit of {_LARGEST:g}")
+        if self.center_of_mass is not None:
+            center = vector("center_of_mass", self.center_of_mass, self.dimension)
+            settle(self, center_of_mass=tuple(center.tolist()))
+        if not isinstance(self.thrusters, ThrusterLayout | None):
+            raise ProblemError("thrusters", "expected a ThrusterLayout")
+        if self.thrusters is not None and self.thrusters.positions.shape[1] != self.dimension:
+            raise ProblemError("thrusters", f"expected {self.dimension} numbers in each position")
         for part, size in self.control_parts.items():
             key = f"max_axis_{part}"
             if (bounds := getattr(self, key)) is not None:
                 settle(self, **{key: tuple(positive(key, b) for b in vector(key, bounds, size))})
+
+    @property
+    def _center(self) -> Array:
+        return np.array(self.center_of_mass or np.zeros(self.dimension))
+
+    @property
+    def _shape(self) -> Spheres:
+        return self.body or [((0.0,) * self.dimension, self.radius)]
+
+    @cached_property
+    def balls(self) -> Spheres:
+        """The robot's shape, as spheres whose centres are measured from the centre of mass.
+
+        A robot of one `radius` gets the ball about that centre which holds it in every attitude.
+        """
+        if not self.body:
+            return (((0.0,) * self.dimension, self.radius + float(norms(self._center))),)
+        return tuple((tuple((at - self._center).tolist()), radius) for at, radius in self.body)
+
+    @cached_property
+    def wrenches(self) -> WrenchSet | None:
+        """The wrenches that the `thrusters` can give, if those are known."""
+        layout, center = self.thrusters, tuple(self._center.tolist())
+        return None if layout is None else _wrench_set(layout, center)
+
+    @property
+    def substeps(self) -> int:
+        """One, since the translation is a cubic and the grid keeps each turn small."""
+        return 1
+
+    def gap_to(self, point: Any) -> float:
+        """How far a point in the body frame lies outside the robot's shape; negative inside."""
+        return min(float(norms(np.subtract(point, at))) - radius for at, radius in self._shape)
+
+    def carrying(self: Flyer, payload: Payload) -> Flyer:
+        """This robot with a payload attached: their mass, centre of mass, inertia and shape."""
+        place = vector("payload.position", payload.position, self.dimension)
+        gap = min(self.gap_to(at) - radius for at, radius in payload.spheres or [(place, 0.0)])
+        size = max(float(norms(np.array(at))) + radius for at, radius in self._shape)
+        if gap > _LONGEST_TETHER * size > 0:
+            cause = f"leaves {gap:.3g} m between it and the robot; give metres, in the body frame"
+            raise ProblemError("payload.position", cause)
+        mass = self.mass + payload.mass
+        center = (self.mass * self._center + payload.mass * place) / mass
+        inertia = self.inertia + point_inertia(self.mass, self._center - center)
+        outside = [(at, radius) for at, radius in payload.spheres if self.gap_to(at) > -radius]
+        return replace(
+            self,
+            mass=mass,
+            center_of_mass=center.tolist(),
+            inertia=inertia + payload.inertia_about(center),
+            body=(*self._shape, *outside) if outside else self.body,
+        )
+
+    def in_body_frame(self, state: Array, control: Array) -> Array:
+        """Each row of `control` with its force turned into the body frame of that row's state."""
+        wrench = np.array(control)
+        if self.dimension == 3:
+            turns = rotations.to_matrix(state[:, 6:10] / norms(state[:, 6:10])[:, None])
+            wrench[:, :3] = (control[:, None, :3] @ turns)[:, 0]
+        else:
+            force = (control[:, 0] + 1j * control[:, 1]) * np.exp(-1j * state[:, 4])
+            wrench[:, 0], wrench[:, 1] = force.real, force.imag
+        return wrench
 
     def limits(self) -> Sequence[Limit]:
         """Norm limits on both speeds, the force and the torque."""
@@ -70,9 +166,9 @@ class FreeFlyer(Model):
     def spheres(self, x: Parts) -> Sequence[tuple[Symbol, float]]:
         """The spheres of `body`, or else the ball of `radius`."""
         if not self.body:
-            return super().spheres(x)
+            return [(x["position"], self.balls[0][1])]
         turn = body_to_world(x)
-        return [(x["position"] + ca.mtimes(turn, ca.DM(at)), radius) for at, radius in self.body]
+        return [(x["position"] + ca.mtimes(turn, ca.DM(at)), radius) for at, radius in self.balls]
 
     def constraints(self, x: Parts, u: Parts) -> Mapping[str, Symbol]:
         """The limits along each axis of the body."""
@@ -85,6 +181,9 @@ class FreeFlyer(Model):
         return {name: ca.vertcat(load - 1, -load - 1) for name, load in loads.items()}
 
 
+_wrench_set = lru_cache(maxsize=64)(WrenchSet)
+
+
 @dataclass(frozen=True, kw_only=True)
 class FreeFlyer3D(FreeFlyer):
     """A rigid body in space. Angular velocity and torque are in the body frame.
@@ -95,19 +194,6 @@ class FreeFlyer3D(FreeFlyer):
     name: ClassVar = "freeflyer_3d"
     state_parts: ClassVar = {"position": 3, "velocity": 3, "orientation": 4, "angular_velocity": 3}
     control_parts: ClassVar = {"force": 3, "torque": 3}
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        inertia = finite("inertia", self.inertia)
-        if inertia.shape == (3,):
-            inertia = np.diag(inertia)
-        if inertia.shape != (3, 3):
-            raise ProblemError("inertia", "expected 3 numbers or a 3 x 3 matrix")
-        if np.abs(inertia - inertia.T).max() > 1e-6 * np.abs(inertia).max():
-            raise ProblemError("inertia", "the matrix must be symmetric")
-        if np.linalg.eigvalsh(inertia)[0] <= 0:
-            raise ProblemError("inertia", "every principal moment must be above zero")
-        settle(self, inertia=tuple(map(tuple, inertia.tolist())))
 
     def drift(self, x: Parts) -> Symbol:
         """Coasting: `dq/dt = q ⊗ (ω, 0) / 2` and `J dω/dt = -ω x Jω`."""
@@ -135,10 +221,6 @@ class FreeFlyer2D(FreeFlyer):
     name: ClassVar = "freeflyer_2d"
     state_parts: ClassVar = {"position": 2, "velocity": 2, "yaw": 1, "angular_velocity": 1}
     control_parts: ClassVar = {"force": 2, "torque": 1}
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        settle(self, inertia=positive("inertia", self.inertia))
 
     def drift(self, x: Parts) -> Symbol:
         """Coasting at constant velocity and spin."""

@@ -33,6 +33,8 @@ def _blocked_hint(problem: Problem, center: Array) -> str:
     distance = float(world.distance(center[None])[0])
     if len(world.keep_in) and distance >= 0:
         walls = World(keep_in=world.keep_in).distance(center[None])[0]
+        if walls <= distance + 1e-9 and not problem.has_zone_file:
+            return "; its centre is inside them, but they must hold the whole robot"
         if walls <= distance + 1e-9:
             return (
                 "; its centre is inside them. Some Astrobee zone files bound only the centre: "

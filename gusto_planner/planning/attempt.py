@@ -3,15 +3,20 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
 
 import numpy as np
 
 from gusto_planner.arrays import Array
 from gusto_planner.grid import InitialGuess
+from gusto_planner.models import FreeFlyer
+from gusto_planner.models.actuated import Actuated, actuated
 from gusto_planner.options import Options
-from gusto_planner.planning.repair import Setup, repaired
-from gusto_planner.problem import Problem
+from gusto_planner.planning.repair import Setup, repaired, sharpened
+from gusto_planner.planning.wrenches import in_wrenches
+from gusto_planner.problem import PROPELLANT, Problem
 from gusto_planner.result import Iteration, Result, Status
+from gusto_planner.search.guess.burns import thrust_guesses
 from gusto_planner.search.guess.legs import leg_targets
 from gusto_planner.solve.convex import Region
 from gusto_planner.solve.gusto import run_gusto
@@ -33,6 +38,9 @@ from gusto_planner.transcribe.margins import Margins
 from gusto_planner.transcribe.transcription import Transcription
 from gusto_planner.verify.clearance import room
 from gusto_planner.verify.verdict import Verdict, verify
+
+_ROUGH_BREACH = 0.01
+"""In scaled units. A rough plan that leaves more is no rival."""
 
 
 @dataclass(eq=False)
@@ -61,20 +69,58 @@ class Attempts:
         self, guess: InitialGuess, warm: bool = False, to_beat: float = np.inf
     ) -> Result | None:
         """The plan from a guess, or why there is none. None if it cannot beat `to_beat`."""
-        problem, setup = self._problem, Setup.first(self._problem, guess, self._options)
+        problem, options = self._problem, self._options
+        if problem.cost.minimize != PROPELLANT:
+            # A layout is a constraint like the others: it is put in once a plan breaks it.
+            result, verdict, guess = self._refine(problem, guess, warm, to_beat)
+            if verdict is None or verdict.kinds != {"thrusters"}:
+                return result
+        first = None
+        for rivals in thrust_guesses(problem, guess, options.nodes is None, warm):
+            result, verdict, _ = self._refine(self._by_thrust, self._best(rivals), False, to_beat)
+            if verdict is None or verdict.kinds <= {"tank"}:
+                return result
+            first = first or result
+        return first
+
+    @cached_property
+    def _by_thrust(self) -> Problem:
+        assert isinstance(self._problem.model, FreeFlyer)
+        return replace(self._problem, model=actuated(self._problem.model))
+
+    def _best(self, rivals: list[InitialGuess]) -> InitialGuess:
+        """Of some guesses in thrusts, the one that SCP makes cheapest, as SCP leaves it."""
+        best, least, options = rivals[0], np.inf, replace(self._options, shooting=False, rough=True)
+        for rival in rivals if len(rivals) > 1 else ():
+            setup = Setup.first(self._by_thrust, rival, options)
+            found = self._solve(self._by_thrust, setup, False, least)
+            if found is not None and (found.breach or 0.0) < _ROUGH_BREACH:
+                best, least = found.guess, sum(found.costs)
+                least += self._problem.time_weight * rival.grid.time[-1] * (not rival.grid.free)
+        return best
+
+    def _refine(
+        self, problem: Problem, guess: InitialGuess, warm: bool, to_beat: float
+    ) -> tuple[Result | None, Verdict | None, InitialGuess]:
+        """Solve `problem`, which may be in thrusts, until the verifier is content or gives up."""
+        model, setup = problem.model, Setup.first(problem, guess, self._options)
         while True:
-            self._number = self.history[-1].attempt + 1 if self.history else 0
-            margins, warm = self._margins(setup), warm and not setup.repairs
-            candidate = self._solve(setup.guess, margins, setup.options, warm, to_beat)
+            candidate = self._solve(problem, setup, warm and not setup.repairs, to_beat)
             if candidate is None:
-                return None
+                return None, None, guess
             self._options.check()
-            trajectory = candidate.guess.trajectory(problem.model)
-            if (verdict := verify(problem, trajectory)).ok:
-                return _solved(candidate, trajectory, verdict)
+            if candidate.breach is None and (finer := sharpened(problem, setup, candidate.guess)):
+                setup = finer
+                continue
+            if isinstance(model, Actuated):
+                trajectory = in_wrenches(model, candidate.guess)
+            else:
+                trajectory = candidate.guess.trajectory(model)
+            if (verdict := verify(self._problem, trajectory)).ok:
+                return _solved(candidate, trajectory, verdict), verdict, candidate.guess
             solved = replace(setup, guess=candidate.guess)
             if (following := repaired(problem, solved, verdict, candidate.breach)) is None:
-                return _failed(candidate, verdict)
+                return _failed(candidate, verdict), verdict, candidate.guess
             setup = following
 
     def _margins(self, setup: Setup) -> Margins:
@@ -87,32 +133,35 @@ class Attempts:
         return margins._replace(berth=berth, berth_clearance=problem.approach.clearance)
 
     def _solve(
-        self, guess: InitialGuess, margins: Margins, options: Options, warm: bool, to_beat: float
+        self, problem: Problem, setup: Setup, warm: bool, to_beat: float
     ) -> Candidate | None:
         """Solve the blocks apart if they allow it. A free time ties them, unless one decides it."""
-        problem = self._problem
+        self._number, guess = self.history[-1].attempt + 1 if self.history else 0, setup.guess
+        margins = self._margins(setup)
+        solve = partial(self._solve_blocks, problem, guess, margins, setup.options, warm, to_beat)
         blocks = independent_blocks(System.planned(problem))
         if not guess.grid.free or len(blocks) == 1:
-            return self._solve_blocks(blocks, guess, margins, options, warm, to_beat)
+            return solve(blocks)
         if first_block_leads(problem, blocks, guess):
-            apart = self._solve_blocks(blocks, guess, margins, options, warm, to_beat)
+            apart = solve(blocks)
             if apart is None or len(apart.costs) == 1:
                 return apart
             if apart.breach is None and sum(apart.costs[1:]) <= NEGLIGIBLE * apart.costs[0]:
                 return apart
-        return self._solve_blocks((whole(problem.model),), guess, margins, options, warm, to_beat)
+        return solve((whole(problem.model),))
 
     def _solve_blocks(
         self,
-        blocks: tuple[Block, ...],
+        problem: Problem,
         guess: InitialGuess,
         margins: Margins,
         options: Options,
         warm: bool,
         to_beat: float,
+        blocks: tuple[Block, ...],
     ) -> Candidate | None:
         """Solve each block in turn. The first alone may change the durations."""
-        problem, candidate = self._problem, Candidate(guess, np.zeros(guess.state.shape))
+        candidate = Candidate(guess, np.zeros(guess.state.shape))
         if not guess.grid.free:
             to_beat -= problem.time_weight * guess.grid.time[-1]
         for block in blocks:
@@ -180,13 +229,18 @@ def _end_rooms(problem: Problem) -> tuple[float, float]:
 
 
 def _solved(candidate: Candidate, trajectory: Trajectory, verdict: Verdict) -> Result:
-    shot = None not in candidate.residuals
+    shot, costate = None not in candidate.residuals, candidate.costate
+    if len(costate) < len(time := trajectory.time):
+        costate = np.column_stack(
+            [np.interp(time, candidate.guess.grid.time, p) for p in costate.T]
+        )
     return Result(
         status=Status.SOLVED,
         trajectory=trajectory,
         cost=verdict.cost,
         shooting=shot,
-        costate=candidate.costate,
+        costate=costate,
+        propellant=verdict.propellant,
         residual=max(r or 0.0 for r in candidate.residuals) if shot else None,
     )
 

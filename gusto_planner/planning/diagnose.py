@@ -144,7 +144,7 @@ def _cannot_brake(problem: Problem, needed: float) -> Result | None:
         return None
     times = np.linspace(0, horizon, 33)
     points = start_part(problem, "position") + times[:, None] * velocity
-    best = problem.world.distance(points, times) + acceleration * times**2 / 2 - model.radius
+    best = problem.world.distance(points, times) + acceleration * times**2 / 2 - model.balls[0][1]
     if best.min() >= needed - 1e-3:
         return None
     worst = best.argmin()

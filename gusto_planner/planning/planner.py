@@ -16,7 +16,7 @@ from gusto_planner.options import DEFAULT_SOLVER, Options, Stopped
 from gusto_planner.planning.advice import advised
 from gusto_planner.planning.attempt import Attempts
 from gusto_planner.planning.diagnose import cramped_stop, refuse, time_bound
-from gusto_planner.problem import Problem
+from gusto_planner.problem import PROPELLANT, Problem
 from gusto_planner.result import Result, Status
 from gusto_planner.search.guess import cold_guesses, is_blocked, warm_guess
 from gusto_planner.search.route import NoRoute
@@ -127,6 +127,8 @@ def _search(problem: Problem, options: Options, attempts: Attempts) -> Result:
             result = attempts.run(guess.draw(), to_beat=best_cost())
             if result is not None and result.solved:
                 best, bar = result, (1 - _WORTH) * _effort(problem, result)
+                if problem.cost.minimize == PROPELLANT:  # its burns say nothing of a route's effort
+                    bar = guess.effort
                 # Routes come in the order of their estimates, so no later one reaches the bar.
                 if guess.effort >= bar:
                     break

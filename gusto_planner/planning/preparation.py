@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
 
 from gusto_planner.compiled import load_kernels
 from gusto_planner.models import FreeFlyer
+from gusto_planner.models.actuated import actuated
 from gusto_planner.options import Options
 from gusto_planner.planning.planner import plan
-from gusto_planner.problem import Problem, Scene
+from gusto_planner.problem import PROPELLANT, Problem, Scene
 from gusto_planner.search.guess.legs import leg_targets
 from gusto_planner.search.guess.ways import route_radii
 from gusto_planner.search.route import prepare_routes
@@ -35,15 +37,29 @@ def prepare(scene: Scene) -> None:
     prepare_routes(scene.world.still(), route_radii(scene, state)[1] + scene.clearance)
 
 
+def _thrust_matters(model: FreeFlyer, system: System) -> bool:
+    """Whether plans are often made in thrusts. For a stronger layout, the rare one takes longer."""
+    weak = model.wrenches is not None and model.wrenches.force_range[0] < 0.99 * model.max_force
+    return weak or system.cost.minimize == PROPELLANT
+
+
+def _differentiate(system: System, clocks: int) -> None:
+    lead, *others = independent_blocks(system)
+    timed = [(block, clocks) for block in {lead, whole(system.model) if clocks else lead}]
+    for block, own_clocks in timed + [(block, 0) for block in others]:
+        stage = compiled_stage(system, block, own_clocks, Options.discretization)
+        _ = stage.linear or stage.second  # built when first asked for
+        scale_layout(system, block)
+
+
 @lru_cache(maxsize=64)
 def _prepare_system(promised: System, system: System, clocks: int) -> None:
     model = system.model
     measures(promised)
-    lead, *others = independent_blocks(system)
-    timed = [(block, clocks) for block in {lead, whole(model) if clocks else lead}]
-    for block, own_clocks in timed + [(block, 0) for block in others]:
-        compiled_stage(system, block, own_clocks, Options.discretization)
-        scale_layout(system, block)
+    if system.cost.minimize != PROPELLANT:
+        _differentiate(system, clocks)
+    if isinstance(model, FreeFlyer) and _thrust_matters(model, system):
+        _differentiate(replace(system, model=actuated(model)), clocks)
     # The flight below may be refused by the rules, so the verifier's functions are built here.
     state, control = (
         Scene(model=model, final_time=1).problem({}, {}).start,

@@ -6,9 +6,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from gusto_planner.arrays import norms
 from gusto_planner.grid import InitialGuess
+from gusto_planner.models.actuated import Actuated
 from gusto_planner.options import MAX_NODES, Options
-from gusto_planner.problem import Problem
+from gusto_planner.problem import PROPELLANT, Problem
+from gusto_planner.search.guess.grids import MOST_TURN
 from gusto_planner.search.guess.legs import on_target
 from gusto_planner.transcribe.curves import SAMPLES
 from gusto_planner.transcribe.margins import base_margin
@@ -22,6 +25,10 @@ _MARGIN_RISE = 4.0
 """Three rises take the margin from the solver's error to about a centimetre."""
 _AROUND_A_FAULT = 2
 """Intervals on each side of a fault that are halved with its own."""
+_SPREAD = 1e-3
+"""An interval's share of the propellant at part thrust, times its share of the time, is about what
+its bluntness costs. Above this it is cut."""
+_SWITCH_ROUNDS, _SWITCH_PIECES = 2, 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +41,7 @@ class Setup:
     patience: int = 2 * SAMPLES
     repairs: int = 0
     grid_blamed: bool = False
+    sharpenings: int = 0
 
     @staticmethod
     def first(problem: Problem, guess: InitialGuess, options: Options) -> Setup:
@@ -50,8 +58,10 @@ def repaired(
     problem: Problem, setup: Setup, verdict: Verdict, breach: float | None
 ) -> Setup | None:
     """The next thing to try, if any. `breach` is what the optimiser itself left broken."""
-    kinds = {fault.kind for fault in verdict.found}
-    if setup.repairs == _MOST_REPAIRS:
+    kinds = verdict.kinds
+    if not isinstance(problem.model, Actuated):
+        kinds -= {"thrusters"}  # no grid mends what the optimiser does not know of
+    if setup.repairs == _MOST_REPAIRS or kinds <= {"tank"}:
         return None
     if breach is not None:
         if not _may_be_the_grid(setup, breach, kinds):
@@ -67,6 +77,29 @@ def repaired(
         setup = replace(setup, options=replace(setup.options, shooting=False))
     guess = _refined(problem, setup.guess, verdict) if setup.can_refine else setup.guess
     return replace(setup, guess=guess, repairs=setup.repairs + 1)
+
+
+def sharpened(problem: Problem, setup: Setup, plan: InitialGuess) -> Setup | None:
+    """The setup with more nodes where a plan in thrusts needs them, if it does.
+
+    The least propellant burns at full thrust or not at all, so a long interval at part thrust holds
+    a switch. And no interval may turn further than its integration is good for.
+    """
+    model, steps = problem.model, np.diff(plan.grid.time)
+    if not isinstance(model, Actuated) or not setup.can_refine:
+        return None
+    spin = norms(plan.state[:, model.states["angular_velocity"]])
+    pieces = np.ceil(np.maximum(spin[1:], spin[:-1]) * steps / MOST_TURN).clip(1).astype(np.intp)
+    if problem.cost.minimize == PROPELLANT and setup.sharpenings < _SWITCH_ROUNDS:
+        thrust = plan.control[:, model.controls["thrust"]]
+        partial = np.minimum(thrust, 1 - thrust) @ model.flows
+        spread = (partial[1:] + partial[:-1]) / 2 * steps**2 / plan.grid.durations[plan.grid.leg]
+        spent = (thrust[1:] + thrust[:-1]) @ model.flows @ steps / 2
+        switches = spread > _SPREAD * max(spent, 1e-6 * model.flows.max() * steps.sum())
+        pieces[switches] = np.maximum(pieces[switches], _SWITCH_PIECES)
+    if pieces.max() == 1 or pieces.sum() >= MAX_NODES or setup.sharpenings == _MOST_REPAIRS:
+        return None
+    return replace(setup, guess=plan.split(model, pieces), sharpenings=setup.sharpenings + 1)
 
 
 def _may_be_the_grid(setup: Setup, breach: float, kinds: set[str]) -> bool:

@@ -8,11 +8,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gusto_planner.arrays import Array, norms
-from gusto_planner.models import Limit, Model
+from gusto_planner.models import FreeFlyer, Limit, Model
 from gusto_planner.plot import style
 from gusto_planner.problem import Problem, Scene
 from gusto_planner.result import Result
 from gusto_planner.verify.clearance import room
+from gusto_planner.verify.thrust import propellant_flow
 
 _TITLES = {
     "velocity": "Speed (m/s)",
@@ -73,6 +74,19 @@ def chart_clearance(axes: Any, scene: Scene, flights: Sequence[Series]) -> None:
     else:
         _forbid(axes, scene.clearance, axes.get_ylim()[0])
     over_time(axes, "Clearance (m)")
+
+
+def chart_propellant(axes: Any, model: FreeFlyer, plan: Series) -> None:
+    """The propellant that a plan has used so far."""
+    assert plan.control is not None
+    flow = propellant_flow(model, plan.state, plan.control)[0]
+    used = np.cumsum(np.diff(plan.time) * (flow[1:] + flow[:-1]) / 2)
+    axes.plot(plan.time, np.append(0.0, used), color=plan.colour, lw=1.6)
+    axes.set_ylim(bottom=0)
+    if model.tank is not None and model.tank < 2 * used[-1]:
+        axes.set_ylim(top=1.18 * model.tank)
+        _forbid(axes, model.tank, axes.get_ylim()[1])
+    over_time(axes, "Propellant (N·s)")
 
 
 def _forbid(axes: Any, limit: float, edge: float, **span: float) -> None:

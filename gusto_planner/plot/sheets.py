@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gusto_planner.arrays import Array, ProblemError, norms
+from gusto_planner.models import FreeFlyer
 from gusto_planner.plot import charts, flights, style
 from gusto_planner.plot.charts import Series
 from gusto_planner.plot.flights import positions
@@ -24,6 +25,7 @@ Chart = Callable[[Any], None]
 _WIDTH = 12.5
 _VIEW_HEIGHT = 5.0
 _CHART_HEIGHT = 1.85
+_MOST_IN_A_ROW = 7
 
 
 def plot_result(
@@ -39,6 +41,8 @@ def plot_result(
         planned = series(trajectory)
         marks.append(positions(model, planned.state))
         panels = time_charts(problem, [planned])
+        if isinstance(model, FreeFlyer):
+            panels.append(partial(charts.chart_propellant, model=model, plan=planned))
     if trouble is not None:
         marks.append(trouble[None])
     if result.history:
@@ -138,7 +142,7 @@ def main_view(axes: Any, scene: Scene, marks: Array, state: Array) -> View:
 
 
 def _rows(panels: Sequence[Chart]) -> int:
-    return -(-len(panels) // 6)
+    return -(-len(panels) // _MOST_IN_A_ROW)
 
 
 def _height(panels: Sequence[Chart]) -> float:
@@ -150,9 +154,9 @@ def _lay_out(
 ) -> list[View]:
     """Draw the charts and the world, and return the views with the main one first."""
     top, rows = body, _rows(panels)
-    if scene.model.dimension == 2 and 0 < len(panels) <= 6:
+    if scene.model.dimension == 2 and 0 < len(panels) <= _MOST_IN_A_ROW:
         top, side = body.subfigures(1, 2, width_ratios=[2, 1] if len(panels) > 3 else [3, 1])
-        _fill(side, panels, 3, 1 + (len(panels) > 3))
+        _fill(side, panels, 3 + (len(panels) > 6), 1 + (len(panels) > 3))
     elif panels:
         top, below = body.subfigures(2, 1, height_ratios=[_VIEW_HEIGHT, _CHART_HEIGHT * rows])
         _fill(below, panels, rows, max(-(-len(panels) // rows), 3))
@@ -187,6 +191,7 @@ def _describe(result: Result) -> str:
     if result.trajectory is None:
         return f"{result.status}: {result.message}"
     cost = "" if result.cost is None else f" at a cost of {result.cost:.4g}"
+    cost += "" if result.propellant is None else f", on {result.propellant:.4g} N·s of propellant"
     steps = f"{result.iterations} convex subproblem{'s' * (result.iterations != 1)}"
     return (
         f"A verified flight of {result.trajectory.duration:.1f} s{cost}, planned in "

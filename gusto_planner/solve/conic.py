@@ -128,7 +128,7 @@ def assemble(
 
     equalities = defect.size + len(ends.stage)
     most = equalities + len(rows.stage) + 2 * nodes
-    most += len(balls.stage) * (depth + 1) + confined * (len(trusted) + 2)
+    most += len(balls.stage) * depth + confined * (len(trusted) + 2)
     C, h, weight = equality_rows(defect, jacobian, ends, share, width, most)
     row = equalities
     for i in range(len(rows.stage)):
@@ -145,13 +145,12 @@ def assemble(
 
     cones = np.empty(len(balls.stage) + confined + 1, np.intp)
     for i in range(len(balls.stage)):
-        cones[i], h[row] = row, 1.0
-        begin_row(C, row)
-        append(C, row, balls.stage[i] * width + size, -1.0 * balls.soft[i])
+        cones[i] = row
         for j in range(depth):
-            _stage_row(C, row + 1 + j, balls.stage[i], width, balls.gradient[i, j], -1.0, 0.0)
-            h[row + 1 + j] = balls.value[i, j]
-        row += depth + 1
+            slack = -1.0 * (balls.soft[i] and j == 0)
+            _stage_row(C, row + j, balls.stage[i], width, balls.gradient[i, j], -1.0, slack)
+            h[row + j] = balls.value[i, j]
+        row += depth
     for node in range(confined):
         # |δ|² / Δ <= 1 + s is the cone |(s, 2δ / √Δ)| <= 2 + s.
         cones[len(balls.stage) + node], h[row] = row, 2.0

@@ -19,6 +19,8 @@ _CLEAR_ENOUGH = 0.02
 """From deeper inside obstacles, a shot may take another way round than SCP would."""
 _LATER_DESCENT = 0.08
 """The share by which the cost may yet fall after the first iteration."""
+_ROUGH_CHANGE = 0.005
+"""A rough plan is done when a step changes its cost by less than this share."""
 
 Log = Callable[[Linearization, Region, float, str], None]
 """Told of each iteration: its answer, the region that it was solved in, rho and the verdict."""
@@ -51,6 +53,12 @@ def run_gusto(problem: Transcription, options: Options, log: Log, to_beat: float
                 best, next_shot = shoot(problem, best, region, options), k + 1 + k // 2
             if best.residual is not None:
                 verdict = "the shot landed"
+            elif (
+                options.rough
+                and k
+                and abs(candidate.cost - current.cost) < _ROUGH_CHANGE * current.cost
+            ):
+                verdict = "near enough"
             elif candidate.feasible and current.closeness(step.change) <= STEP_TOLERANCE:
                 verdict = "converged"  # line 3
         log(candidate, region, rho, verdict)

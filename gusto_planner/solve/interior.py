@@ -88,7 +88,8 @@ def _first_point(program: ConicProgram) -> PrimalDual:
             s[row] = 1 / program.price
         z[row] = 1 / s[row] if s[row] else 0.0
     for tip in tips[:-1]:
-        s[tip], z[tip] = program.h[tip], 1 / program.h[tip]
+        s[tip] = max(program.h[tip], 1.0)
+        z[tip] = 1 / s[tip]
     return PrimalDual(np.zeros(len(program.q)), s, z)
 
 

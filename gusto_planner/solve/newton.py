@@ -69,6 +69,9 @@ def newton_step(
 ) -> NewtonStep | None:
     """The step from `iterate`, or None if its constraints conflict."""
     gradient, exact = iterate.gradient, problem.exact_hessian(iterate, duals)
+    if problem.pointed:
+        exact += damping / problem.count / 2 * np.eye(exact.shape[1])
+        return _by_interior_point(problem, replace(iterate, hessian=exact), None, 0.0, options)
     tangents, convex = _tangents(iterate.balls, duals.balls, exact), exact
     for tries, caution in enumerate(_cautions(last_caution)):
         options.check()
@@ -99,17 +102,23 @@ def _cautions(last: float) -> tuple[float, ...]:
 
 
 def _by_interior_point(
-    problem: Transcription, model: Linearization, tangents: Rows, caution: float, options: Options
+    problem: Transcription,
+    model: Linearization,
+    tangents: Rows | None,
+    caution: float,
+    options: Options,
 ) -> NewtonStep | None:
-    """The same step, in linear time however many rows hold it."""
-    rows, none = stack(model.rows, tangents), np.zeros(len(tangents.stage), bool)
+    """The same step, in linear time however many rows hold it. Without `tangents`, balls do."""
+    rows, balls = model.rows, model.balls._replace(soft=np.zeros_like(model.balls.soft))
+    if tangents is not None:
+        rows, balls = stack(rows, tangents), balls.pick(balls.soft)
+        model = replace(model, ball_excess=np.zeros(0))
     hard = rows._replace(soft=np.zeros_like(rows.soft))
-    whole = Subproblem(
-        replace(model, ball_excess=np.zeros(0)), hard, model.balls.pick(none),
-        Region(np.inf, 0.0, 0.0), NOTHING, NOTHING, 0,
-    )  # fmt: skip
+    whole = Subproblem(model, hard, balls, Region(np.inf, 0.0, 0.0), NOTHING, NOTHING, 0)
     if (step := solve_lazily(problem, whole, replace(options, solver="riccati"), _LEEWAY)) is None:
         return None
+    if tangents is None:
+        return NewtonStep(step.change, step.multipliers, caution)
     costate, equalities, both, _ = step.multipliers
     duals = Multipliers(costate, equalities, *np.split(both, [len(model.rows.stage)]))
     return NewtonStep(step.change, duals, caution)
@@ -144,14 +153,16 @@ def _tangents(balls: Balls, multipliers: Vector, hessian: Tensor3) -> Rows:
     count, depth, both = balls.gradient.shape
     value, gradient = np.empty(count), np.zeros((count, both))
     for i in range(count):
-        length = np.sqrt(dot(balls.value[i], balls.value[i]))
-        value[i], bend = length - 1, multipliers[i] / max(length, 0.5)
-        for axis in range(depth):
+        length = np.sqrt(dot(balls.value[i, 1:], balls.value[i, 1:]))
+        value[i], bend = length - balls.value[i, 0], multipliers[i] / max(length, 0.5)
+        for axis in range(1, depth):
             move, outward = balls.gradient[i, axis], balls.value[i, axis] / max(length, 1e-12)
             for j in range(both):
                 gradient[i, j] += outward * move[j]
             add_outer(hessian[balls.stage[i]], move, move, bend)
         add_outer(hessian[balls.stage[i]], gradient[i], gradient[i], -bend)
+        for j in range(both):
+            gradient[i, j] -= balls.gradient[i, 0, j]
     return Rows(balls.stage, value, gradient, balls.soft)
 
 

@@ -58,7 +58,8 @@ def solve_with_cvxpy(subproblem: Subproblem) -> Answer | None:
     if len(balls.stage):
         moved = cp.reshape(linear(balls.stage, balls.gradient), balls.value.shape, order="C")
         allowed = cp.multiply(balls.soft.astype(float), slack[balls.stage])
-        constraints["balls"] = cp.norm(balls.value + moved, axis=1) <= 1 + allowed
+        moved += balls.value
+        constraints["balls"] = cp.norm(moved[:, 1:], axis=1) <= moved[:, 0] + allowed
 
     program = cp.Problem(cp.Minimize(cost), list(constraints.values()))
     try:

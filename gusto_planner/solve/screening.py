@@ -46,6 +46,8 @@ def screens(problem: Transcription, whole: Subproblem, leeway: float) -> tuple[S
     first, excess = iterate.first_contact, iterate.ball_excess
     on_rows = _screen(rows.value, rows.soft, first, place, touch, rule_rows, each, size, leeway)
     on_balls = _screen(excess, balls.soft, 0, _NO_PLACES, _NO_TOUCHES, 0, 1, size, leeway)
+    if problem.by_thrust:  # which limits a thrust rests on changes with every step
+        on_rows[0][~rows.soft] = on_balls[0][~balls.soft] = True
     return Screen(rows.stage, *on_rows), Screen(balls.stage, *on_balls)
 
 

@@ -78,7 +78,7 @@ def solve_subproblem(
 def _tolerance(iterate: Linearization, options: Options) -> float:
     """An answer that a shot will finish has only to be much better than the iterate."""
     breach = iterate.violation + iterate.drift if options.shooting else 0.0
-    return min(max(_SHARE_OF_BREACH * breach, EXACT), _ROUGH)
+    return _ROUGH if options.rough else min(max(_SHARE_OF_BREACH * breach, EXACT), _ROUGH)
 
 
 def solve_lazily(

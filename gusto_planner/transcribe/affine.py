@@ -24,7 +24,7 @@ class Points(NamedTuple):
 
 
 class Bound(NamedTuple):
-    """`matrix @ curves[column:] - offset` is zero, at most zero, or in the unit ball, by `kind`."""
+    """`matrix @ curves[column:] - offset` is zero, at most zero, or one of `Balls`, by `kind`."""
 
     kind: int
     at: Points
@@ -32,6 +32,13 @@ class Bound(NamedTuple):
     matrix: Array
     offset: Array
     soft: bool = False
+
+
+def unit_ball(at: Points, column: int, matrix: Array, offset: Array, soft: bool = False) -> Bound:
+    """The bound that holds `matrix @ curves[column:] - offset` inside the unit ball."""
+    rows, offsets = np.zeros((len(matrix) + 1, matrix.shape[1])), np.full(len(matrix) + 1, -1.0)
+    rows[1:], offsets[1:] = matrix, offset
+    return Bound(BALL, at, column, rows, offsets, soft)
 
 
 class Table(NamedTuple):
@@ -117,11 +124,12 @@ def add_bound_loads(table: Table, duals: Multipliers, balls: Matrix, loads: Tens
         for stage in range(first, stop if kind != EQUALITY else first):
             outward = 0.0
             if kind == BALL:
-                for i in range(height):
+                for i in range(1, height):
                     outward += balls[ball, i] ** 2
                 outward = duals.balls[ball] / (np.sqrt(outward) + 1e-12)
             for i in range(height):
                 pull = outward * balls[ball, i] if kind == BALL else duals.rows[row + i]
+                pull = -duals.balls[ball] if kind == BALL and i == 0 else pull
                 for j in range(width if pull != 0 else 0):
                     force = pull * table.matrices[entry + i * width + j]
                     add_load(loads, stage, column + j, weights, force)

@@ -11,7 +11,7 @@ import numpy as np
 from gusto_planner.arrays import Indices, norms
 from gusto_planner.grid import InitialGuess
 from gusto_planner.models.base import Model, Symbol, dynamics, symbols
-from gusto_planner.problem import Problem
+from gusto_planner.problem import PROPELLANT, Problem
 from gusto_planner.system import System, body
 
 NEGLIGIBLE = 1e-3
@@ -66,7 +66,8 @@ def independent_blocks(system: System) -> tuple[Block, ...]:
         return (whole(model),)
     x, u = symbols(model)
     ties = [row for _, row in system.breaches(x, u)] + [body(model, x)[0]]
-    ties += [u[[i, j]] for i, j in np.argwhere(system.control_weight()).tolist()]
+    bend = ca.hessian(system.running_cost(x, u), u)[0]
+    ties += [u[[i, j]] for i, j in zip(*bend.sparsity().get_triplet(), strict=True)]
     return _partition(model, x, u, ties)
 
 
@@ -78,12 +79,20 @@ def mechanisms(model: Model) -> tuple[Block, ...]:
 
 def first_block_leads(problem: Problem, blocks: tuple[Block, ...], guess: InitialGuess) -> bool:
     """Whether the other blocks look too cheap and too far from their limits to sway a free time."""
-    model, lead = problem.model, blocks[0]
+    lead = blocks[0]
+    if problem.cost.minimize == PROPELLANT:
+        return _unhurried(problem, lead, guess)  # a torque apart from the force uses none
     weight = System.planned(problem).control_weight().diagonal()
     efforts = weight * (guess.control**2).mean(axis=0)
     leading = efforts[lead.controls].sum()
     if efforts.sum() - leading > NEGLIGIBLE / 2 * (leading + problem.time_weight):
         return False
+    return _unhurried(problem, lead, guess)
+
+
+def _unhurried(problem: Problem, lead: Block, guess: InitialGuess) -> bool:
+    """Whether a guess keeps to the limits on the states outside `lead`."""
+    model = problem.model
     # A guess is a cubic, whose peak can be shaved by a sixth at little cost.
     return all(
         norms(guess.state[:, model.states[limit.part]]).max() <= 1.2 * limit.size

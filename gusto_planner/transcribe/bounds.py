@@ -14,10 +14,20 @@ import numpy as np
 from gusto_planner import rotations
 from gusto_planner.arrays import Array
 from gusto_planner.grid import Grid, InitialGuess
+from gusto_planner.models.actuated import Actuated, ByNozzle
 from gusto_planner.models.base import Limit
 from gusto_planner.problem import Problem, stops
 from gusto_planner.targets import Near, Target, facing, middle
-from gusto_planner.transcribe.affine import BALL, EQUALITY, ROW, Bound, Points, Table, tabulate
+from gusto_planner.transcribe.affine import (
+    BALL,
+    EQUALITY,
+    ROW,
+    Bound,
+    Points,
+    Table,
+    tabulate,
+    unit_ball,
+)
 from gusto_planner.transcribe.blocks import Block
 from gusto_planner.transcribe.linearization import LIMIT_TOLERANCE
 from gusto_planner.transcribe.stage import Stage
@@ -52,6 +62,8 @@ def bound_table(
         still, at = Near(np.zeros(part.stop - part.start), 0.0), _point(guess.grid.halt - 1, _FAR)
         bounds += _reach(at, "angular_velocity", part, still, float(scale[part.start]))
     bounds += _limits(block, stage, count)
+    if isinstance(model := problem.model, Actuated) and (part := block.columns.get("thrust")):
+        bounds += _thrust_limits(model, part.start, guess.grid, float(scale[part.start]))
     if problem.approach is not None and "position" in block.parts:
         first = ends[-2] + 1 if len(ends) > len(waypoints) + 1 else 0
         bounds += _approach(problem, block, stage, range(first, count), scale)
@@ -85,7 +97,7 @@ def _reach(at: Points, name: str, part: slice, target: Target, size: float) -> I
     if radius < _POINT_RADIUS:
         yield Bound(EQUALITY, at, part.start, matrix, offset)
     else:
-        yield Bound(BALL, at, part.start, matrix / radius, offset / radius)
+        yield unit_ball(at, part.start, matrix / radius, offset / radius)
 
 
 def _hull(block: Block, stage: Stage, name: str, stages: range) -> list[Points]:
@@ -110,9 +122,24 @@ def _limit(block: Block, stage: Stage, limit: Limit, stages: range) -> Iterator[
     sides = np.repeat([limit.maximum, -lowest], size) / limit.size - inside
     for at in (*_hull(block, stage, limit.part, stages), _point(stages[-1], _FAR)):
         if limit.minimum is None and size > 1:
-            yield Bound(BALL, at, part.start, matrix / (1 - inside), np.zeros(size), soft)
+            yield unit_ball(at, part.start, matrix / (1 - inside), np.zeros(size), soft)
         else:
             yield Bound(ROW, at, part.start, np.vstack([matrix, -matrix]), sides, soft)
+
+
+def _thrust_limits(model: Actuated, column: int, grid: Grid, size: float) -> Iterator[Bound]:
+    """The limits on thrusts of about `size`, at every node. A steady grid allows no torque."""
+    (rows, sides), count = model.thrust_rows(), len(grid.leg)
+    units = np.where(sides > 0, sides, size)
+    for at in (Points(0, count, _NEAR), _point(count - 1, _FAR)):
+        yield Bound(ROW, at, column, rows / units[:, None], sides / units)
+        for matrix, radius in model.thrust_cones():
+            offset = -np.eye(len(matrix))[0] * bool(radius)
+            yield Bound(BALL, at, column, matrix / (radius or size), offset)
+        if grid.steady and isinstance(model, ByNozzle):
+            torques = model.matrix[model.dimension :]
+            torques = torques / (np.abs(torques).max() * size + 1e-300)
+            yield Bound(EQUALITY, at, column, torques, np.zeros(len(torques)))
 
 
 def _approach(
@@ -142,7 +169,7 @@ def _approach(
         yield Bound(EQUALITY, mouth, column, axis[None] * unit, np.array([depth]))
         yield Bound(ROW, mouth, column, faces, faces @ port, soft=True)
         speed, rest = _identity(len(axis)) / approach.max_speed, np.zeros(len(axis))
-        yield Bound(BALL, mouth, block.columns["velocity"].start, speed, rest, soft=True)
+        yield unit_ball(mouth, block.columns["velocity"].start, speed, rest, soft=True)
 
 
 def _times(problem: Problem, grid: Grid, column: int) -> Iterator[Bound]:

@@ -88,7 +88,7 @@ def _measure(
         if i >= first_contact:
             deepest[rows.stage[i]] = max(deepest[rows.stage[i]], value)
     for i in range(len(excess)):
-        excess[i] = np.sqrt(dot(balls.value[i], balls.value[i])) - 1
+        excess[i] = np.sqrt(dot(balls.value[i, 1:], balls.value[i, 1:])) - balls.value[i, 0]
         worst[balls.stage[i]] = max(worst[balls.stage[i]], excess[i])
         clear &= excess[i] <= LIMIT_TOLERANCE
     for stage in range(len(defect)):

@@ -47,7 +47,7 @@ class Rows(NamedTuple):
 
 
 class Balls(NamedTuple):
-    """Vectors `value + gradient @ δ`, held inside the unit ball."""
+    """Vectors `value + gradient @ δ`, whose first number is a radius that the rest stay within."""
 
     stage: IndexVector
     value: Matrix
@@ -64,7 +64,8 @@ class Balls(NamedTuple):
 
     def excess_after(self, step: Matrix) -> Vector:
         """How far outside its ball each of those predictions lies."""
-        return norms(self.after(step)) - 1
+        after = self.after(step)
+        return norms(after[:, 1:]) - after[:, 0]
 
 
 def stack(*parts: Rows) -> Rows:

@@ -12,9 +12,10 @@ import numpy as np
 from gusto_planner.arrays import Array
 from gusto_planner.compiled import IndexVector, Matrix, Vector, kernel
 from gusto_planner.grid import InitialGuess
+from gusto_planner.models.actuated import Actuated, ByNozzle
 from gusto_planner.models.base import ANGLES, dynamics, symbols
 from gusto_planner.models.batch import Batch
-from gusto_planner.problem import Problem
+from gusto_planner.problem import PROPELLANT, Problem
 from gusto_planner.system import System
 from gusto_planner.transcribe.blocks import Block, mechanisms
 from gusto_planner.transcribe.stage import clocks_for
@@ -56,6 +57,7 @@ class _Layout(NamedTuple):
     owners: list[str]
     limits: dict[str, float]
     weights: dict[str, float]
+    thrust_price: float
     mechanisms: list[tuple[str, ...]]
     control_matrix: Batch | Array
     running_cost: Batch
@@ -64,18 +66,24 @@ class _Layout(NamedTuple):
 @lru_cache(maxsize=64)
 def scale_layout(system: System, block: Block) -> _Layout:
     """Built once for each block."""
-    model, weight = system.model, system.control_weight().diagonal()
+    model = system.model
     x, u = symbols(model)
+    running = system.running_cost(x, u)
+    bend, slope = ca.hessian(running, u)
+    terms = ca.Function("terms", [x, u], [ca.diag(bend) / 2, slope])
+    weight, price = (np.nan_to_num(term.full()[:, 0]) for term in terms(1.0, 0.0))
     matrix = ca.jacobian(dynamics(model, x, u), u)[block.states.tolist(), block.controls.tolist()]
     steering = Batch([x], [matrix], matrices=[0])
+    full_duty = {"thrust": 1.0} if isinstance(model, Actuated) else {}
     return _Layout(
         np.array([0, *(at.stop for at in block.columns.values())], np.intp),
         [name for name, at in block.columns.items() for _ in range(at.start, at.stop)],
-        {limit.part: limit.size for limit in model.limits()},
+        full_duty | {limit.part: limit.size for limit in model.limits()},
         {name: float(weight[at].max()) for name, at in model.controls.items()},
+        float(price.max()) if system.cost.minimize == PROPELLANT else 0.0,
         [m.parts for m in mechanisms(model) if m.parts[0] in block.parts],
         steering(np.zeros((1, x.numel())))[0][0] if matrix.is_constant() else steering,
-        Batch([x, u], [system.running_cost(x, u)]),
+        Batch([x, u], [running]),
     )
 
 
@@ -107,8 +115,12 @@ def find_scales(
     for name in filter(layout.weights.__contains__, block.parts):
         at = columns[name]
         push = max(gains[at.start - states : at.stop - states]) * _PUSH_SHARE * duration
+        if name == "thrust" and isinstance(problem.model, Actuated):
+            push = _thrust_gain(problem.model, sizes) * _PUSH_SHARE * duration
         size = min(max(extents[name][2], 1 / (push + 1e-300)), layout.limits.get(name, 1e12))
         sizes[name], efforts[name] = size, layout.weights[name] * size**2 * _MEAN_SQUARE * duration
+    if "thrust" in efforts:
+        efforts["thrust"] += layout.thrust_price * sizes["thrust"] * 2 * _PUSH_SHARE * duration
     costs = [max(efforts.get(name, 0.0) for name in parts) for parts in layout.mechanisms]
     cost = max(costs) + grid.free * problem.time_weight * _MEAN_SQUARE * duration
     if not system.plain_cost:
@@ -122,6 +134,14 @@ def find_scales(
     node = [sizes[name] for name in layout.owners] + [1.0, duration][:clocks]
     share = [shares[name] for name in layout.owners] + [1.0] * clocks
     return Scales(np.array(node), cost, np.array(share))
+
+
+def _thrust_gain(model: Actuated, sizes: dict[str, float]) -> float:
+    """The rate that a unit of thrust gives the scaled velocity; or the spin, if that is less."""
+    gains = [model.flows.max() / model.flyer.mass / sizes["velocity"]]
+    if isinstance(model, ByNozzle) and (torque := np.abs(model.matrix[model.dimension :]).max()):
+        gains.append(torque / np.max(model.flyer.inertia) / sizes["angular_velocity"])
+    return float(min(gains))
 
 
 @kernel

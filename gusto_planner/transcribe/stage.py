@@ -8,13 +8,12 @@ its own two nodes and nothing else, however many legs there are.
 
 from __future__ import annotations
 
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import casadi as ca
 import numpy as np
 
 from gusto_planner.arrays import Indices
-from gusto_planner.models import FreeFlyer
 from gusto_planner.models.base import Symbol, dynamics, symbols
 from gusto_planner.models.batch import Batch
 from gusto_planner.system import System, body
@@ -32,8 +31,8 @@ class Stage:
     - `first(sizes, timing, w)`: cost, defect and curves, each followed by its derivative.
     - `convex(sizes, timing, w)`: the cost's Hessian, with the clocks held.
     - `second(sizes, timing, w, costate, loads)`: the Hessian of `cost + costate·defect +
-      loads·curves`. Its state rows, and those of `first`, are the costate equation. None if
-      `convex` is the same.
+      loads·curves`. Its state rows, and those of `first`, are the costate equation. If the stage is
+      `linear`, `convex` is the same.
     - `rules`: the rules that read this block, or None.
     """
 
@@ -112,9 +111,7 @@ class Stage:
         def f(state: Symbol, control: Symbol) -> Symbol:
             return self._rate(ca.vertcat(state, control))
 
-        # A free-flyer's translation is a cubic, and its grid keeps each turn small.
-        substeps = 1 if isinstance(system.model, FreeFlyer) else 3
-        defects = [SCHEMES[scheme](f, x, u, h, substeps)]
+        defects = [SCHEMES[scheme](f, x, u, h, system.model.substeps)]
         defects += [same_leg * (far[own] - near[own])] if clocks else []
         defects += [far[own + 1] - start - h] if clocks > 1 else []
         defect = ca.vertcat(*defects) * (1 / scale[self.defect_columns.tolist()])
@@ -140,12 +137,16 @@ class Stage:
         self.first = Batch([sizes, timing, w], outputs, matrices=[3, 4])
         held = ca.diag(ca.sparsify(ca.DM(([1] * own + [0] * clocks) * 2)))
         self.convex = Batch([sizes, timing, w], [held @ ca.hessian(cost, w)[0] @ held], [0])
-        self.second = None
-        if not (system.plain_cost and ca.is_linear(ca.vertcat(defect, curves), w)):
-            costate = ca.SX.sym("costate", defect.numel())
-            loads = ca.SX.sym("loads", curves.numel())
-            hessian = ca.hessian(cost + ca.dot(costate, defect) + ca.dot(loads, curves), w)[0]
-            self.second = Batch([sizes, timing, w, costate, loads], [hessian], matrices=[0])
+        self.linear = system.plain_cost and ca.is_linear(ca.vertcat(defect, curves), w)
+        costate, loads = ca.SX.sym("costate", defect.numel()), ca.SX.sym("loads", curves.numel())
+        self._arguments = [sizes, timing, w, costate, loads]
+        self._lagrangian = cost + ca.dot(costate, defect) + ca.dot(loads, curves)
+
+    @cached_property
+    def second(self) -> Batch:
+        """The Lagrangian's Hessian. Only a shot needs it, and it takes the longest to build."""
+        hessian = ca.hessian(self._lagrangian, self._arguments[2])[0]
+        return Batch(self._arguments, [hessian], matrices=[0])
 
 
 @lru_cache(maxsize=64)

@@ -9,6 +9,7 @@ import numpy as np
 from gusto_planner.arrays import Array
 from gusto_planner.compiled import IndexVector, Matrix, Tensor3, Vector, kernel
 from gusto_planner.grid import InitialGuess
+from gusto_planner.models.actuated import Actuated, ByMagnitude
 from gusto_planner.problem import Problem
 from gusto_planner.system import System
 from gusto_planner.transcribe import obstacles
@@ -52,7 +53,12 @@ class Transcription:
         self.problem, self.block, self.guess = problem, block, guess
         self.count, clocks = len(grid.leg), clocks_for(len(grid.durations), grid.free)
         self.stage = stage = compiled_stage(system, block, clocks, scheme)
-        self.linear, self.defect_columns = stage.second is None, stage.defect_columns
+        self.linear = stage.linear or (grid.steady and not grid.free and system.plain_cost)
+        self.defect_columns = stage.defect_columns
+        self.by_thrust = isinstance(problem.model, Actuated) and "thrust" in block.parts
+        """Whether the controls are thrusts, most of which rest on a limit."""
+        self.pointed = self.by_thrust and isinstance(problem.model, ByMagnitude)
+        """Whether a coast rests on the tip of a cone, where that has no tangent."""
         nodes = _nodes(guess, block, clocks)
         self.scales = scales = find_scales(problem, system, block, guess, nodes)
         self.first_nodes = nodes / scales.node
@@ -174,7 +180,7 @@ class Transcription:
         if stage.rules:
             weights = duals.rows[first - self._rule_rows : first]
             stage.rules.add_curvature(curves, weights, hessian, loads)
-        if stage.second is not None:
+        if not self.linear:
             add_bound_loads(self._bounds, duals, iterate.balls.value, loads)
             both, flat = pairs(iterate.nodes), loads.reshape(self.count, -1)
             hessian += stage.second(self._sizes, self._timing, both, duals.costate, flat)[0]

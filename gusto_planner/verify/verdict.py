@@ -13,12 +13,14 @@ import numpy as np
 from gusto_planner.arrays import Array, Indices, norms
 from gusto_planner.models.base import Limit, Model, dynamics, symbols
 from gusto_planner.models.batch import Batch
+from gusto_planner.models.freeflyer import FreeFlyer
 from gusto_planner.models.integration import runge_kutta
-from gusto_planner.problem import Problem, stops
+from gusto_planner.problem import PROPELLANT, Problem, stops
 from gusto_planner.system import System
 from gusto_planner.targets import middle, misses
 from gusto_planner.trajectory import Trajectory
 from gusto_planner.verify.clearance import find_conflict
+from gusto_planner.verify.fault import Fault
 from gusto_planner.verify.samples import (
     largest_change,
     largest_gaps,
@@ -26,6 +28,7 @@ from gusto_planner.verify.samples import (
     subdivided,
     worst_excess,
 )
+from gusto_planner.verify.thrust import check_thrust
 
 LIMIT_TOLERANCE = 1e-3
 """The share by which a limit may be passed, and the value up to which a rule counts as held."""
@@ -36,15 +39,6 @@ _DRIFT_STRIDE = 4
 _MOST_STEPS = 200_000
 
 
-@dataclass(frozen=True)
-class Fault:
-    """One broken promise. `kind` is drift, goal, time, limit or clearance."""
-
-    kind: str
-    text: str
-    time: float
-
-
 @dataclass(frozen=True, eq=False)
 class Verdict:
     """What the flight showed, and where its first fault was."""
@@ -52,11 +46,17 @@ class Verdict:
     found: tuple[Fault, ...]
     cost: float = float("nan")
     trouble: Array | None = None
+    propellant: float | None = None
 
     @property
     def ok(self) -> bool:
         """Whether the plan is safe to fly."""
         return not self.found
+
+    @property
+    def kinds(self) -> set[str]:
+        """The kinds of the faults, of which a short tank counts only if it is the one."""
+        return {fault.kind for fault in self.found if fault.kind != "tank" or len(self.found) == 1}
 
     @property
     def faults(self) -> tuple[str, ...]:
@@ -98,9 +98,13 @@ def verify(problem: Problem, trajectory: Trajectory) -> Verdict:
         )
         found.insert(0, Fault("clearance", text, conflict.time))
 
-    cost = simpson(times, running[:, 0]) + problem.time_weight * float(times[-1])
+    cost, spent = simpson(times, running[:, 0]) + problem.time_weight * float(times[-1]), None
+    if isinstance(model, FreeFlyer):
+        spent, faults = check_thrust(problem, model, times, state, control)
+        found += faults
+        cost += spent * (problem.cost.minimize == PROPELLANT)
     trouble = flight.sample(found[0].time)[0][model.states["position"]] if found else None
-    return Verdict(tuple(found), cost, trouble)
+    return Verdict(tuple(found), cost, trouble, spent)
 
 
 def fly(model: Model, start: Array, plan: Trajectory) -> Trajectory | None:

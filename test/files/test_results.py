@@ -1,10 +1,15 @@
 import json
 import math
+from dataclasses import dataclass
 from pathlib import Path
+from typing import ClassVar
 
+import casadi as ca
 import numpy as np
 import pytest
 
+from gusto_planner import Limit, Model, Problem, plan
+from gusto_planner.cli import main
 from gusto_planner.files import FileError, load_result, parse_problem, save_result
 from gusto_planner.files.disk import replacing
 from gusto_planner.files.tables import sample_columns
@@ -101,3 +106,26 @@ def test_samples_are_even_and_end_exactly_once(rate, times):
     assert columns["time"] == pytest.approx(times)
     share = np.array(times) / 50
     assert columns["position"][:, 0] == pytest.approx(3 * share**2 - 2 * share**3)
+
+
+def test_the_result_of_an_own_vehicle_is_loaded_drawn_and_exported(tmp_path):
+    @dataclass(frozen=True)
+    class Puck(Model):
+        state_parts: ClassVar = {"position": 2, "velocity": 2}
+        control_parts: ClassVar = {"push": 2}
+
+        def drift(self, x):
+            return ca.vertcat(x["velocity"], -0.1 * x["velocity"])
+
+        def control_matrix(self, x):
+            return np.eye(4, 2, -2)
+
+        def limits(self):
+            return [Limit("push", 1.0)]
+
+    result = plan(Problem(model=Puck(), start={}, goal={"position": [1, 2]}, final_time=10))
+    save_result(path := tmp_path / "puck.json", result)
+    loaded = load_result(path).result.trajectory
+    assert loaded.sample(3.3)[0] == pytest.approx(result.trajectory.sample(3.3)[0], abs=1e-12)
+    assert [main([command, str(path)]) for command in ("plot", "export")] == [0, 0]
+    assert "push_x" in path.with_suffix(".csv").read_text()

@@ -6,8 +6,8 @@ from gusto_planner.files import load_robot
 ROBOT = load_robot("paper_astrobee").model
 
 
-def flight(world, start, goal):
-    scene = Scene(model=ROBOT, world=world, final_time=60)
+def flight(world, start, goal, **more):
+    scene = Scene(model=ROBOT, world=world, final_time=60, **more)
     return plan(scene.problem({"position": start}, {"position": goal}))
 
 
@@ -20,7 +20,9 @@ def test_a_lidars_zeros_are_named_only_when_they_are_in_the_way():
 
 def test_zones_that_may_bound_the_centre_are_named_only_when_the_centre_is_inside():
     world = World([Sphere([3, 0.5, 0.5], 0.1)], [([0, 0, 0], [4, 1, 1])])
-    assert "bound only the centre" in flight(world, [0.3, 0.5, 0.2], [2, 0.5, 0.5]).message
+    ends = [0.3, 0.5, 0.2], [2, 0.5, 0.5]
+    assert "radius as grow" in flight(world, *ends, has_zone_file=True).message
+    assert flight(world, *ends).message.endswith("they must hold the whole robot")
     for start in ([-0.1, 0.5, 0.5], [2.8, 0.5, 0.5]):
         assert "centre" not in flight(world, start, [2, 0.5, 0.5]).message
 

@@ -11,7 +11,7 @@ import numpy as np
 from gusto_planner.arrays import Array
 from gusto_planner.compiled import Matrix, Vector, kernel
 from gusto_planner.models import FreeFlyer
-from gusto_planner.problem import Problem
+from gusto_planner.problem import PROPELLANT, Problem
 from gusto_planner.search.guess.legs import start_part, start_size
 from gusto_planner.system import System
 
@@ -44,7 +44,17 @@ def accelerations(model: FreeFlyer) -> tuple[float, float]:
     """The linear and the angular acceleration that a free-flyer has in every direction."""
     force = min([model.max_force, *(model.max_axis_force or ())])
     torque = min([model.max_torque, *(model.max_axis_torque or ())])
+    if (wrenches := model.wrenches) is not None:
+        force, torque = (
+            _usable(force, *wrenches.force_range),
+            _usable(torque, *wrenches.torque_range),
+        )
     return force / model.mass, torque / _largest_inertia(model)
+
+
+def _usable(limit: float, weakest: float, strongest: float) -> float:
+    """What a guess may count on from thrusters. Where they are weak, the robot will turn."""
+    return min(limit, max(weakest, strongest / 2) or limit)
 
 
 @lru_cache(maxsize=64)
@@ -57,6 +67,8 @@ def effort_weights(problem: Problem) -> tuple[float, float]:
     model = problem.model
     assert isinstance(model, FreeFlyer)
     weight = System.of(problem).control_weight()
+    if problem.cost.minimize == PROPELLANT:
+        weight /= model.max_force  # at which the two costs agree in a burn
     return weight[0, 0] * model.mass**2, weight[-1, -1] * _largest_inertia(model) ** 2
 
 
@@ -145,11 +157,14 @@ def _best_time(problem: Problem, demand: Demand, last: Array, headings: Array, l
     assert isinstance(model, FreeFlyer)
     turning = 12 * twisting * sum(demand.turns.tolist()) ** 2
     despinning = 2 * twisting * start_size(problem, "angular_velocity") ** 2
+    prices = np.array([pushing, problem.time_weight, despinning, turning])
+    if problem.cost.minimize == PROPELLANT:  # two burns, to the mean speed and back
+        prices[0], prices[2] = 0.0, despinning + 2 * model.mass * sum(demand.lengths.tolist())
     return _cheapest_time(
         np.array([start_part(problem, "velocity"), last]),
         headings,
         sum(demand.lengths.tolist()),
-        np.array([pushing, problem.time_weight, despinning, turning]),
+        prices,
         accelerations(model)[0],
         low,
         problem.final_time[1],
