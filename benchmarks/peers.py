@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gusto_planner import Near, Problem, Result, Status, Trajectory, World
+from gusto_planner import Cost, Near, Problem, Result, Status, Trajectory, World
 from gusto_planner.arrays import Array, Indices, norms
 from gusto_planner.models import FreeFlyer
 from gusto_planner.options import Options
@@ -32,7 +32,7 @@ def expressible(problem: Problem, coupled: bool = False) -> bool:
     if not isinstance(model, FreeFlyer) or world.faceted or world.moving or problem.waypoints:
         return False
     ties = model.body, model.max_axis_force, model.max_axis_torque, problem.constraints
-    plain = all(extra is None for extra in (problem.approach, *vars(problem.cost).values()))
+    plain = problem.approach is None and problem.cost == Cost()
     goal = stops(problem)[-1]
     fixed = "position" in goal and all(isinstance(t, Near) and not t.radius for t in goal.values())
     return plain and fixed and (coupled or not any(ties))
