@@ -72,6 +72,11 @@ def dispatcher(function: Any, digest: str, role: str) -> Any:
     return made
 
 
+def inlined(function: Any) -> Any:
+    """A function that Numba copies into its caller, so that the two are compiled only once."""
+    return numba.njit(inline="always")(function)
+
+
 def _with_numbas_cache(function: Any, tag: str) -> Any:
     """Numba names a cache file after the function, so a digest in that name keeps it fresh."""
     file = getattr(sys.modules[function.__module__], "__file__", "")  # A flat entry has none.

@@ -156,7 +156,7 @@ class Kernel(_Compiled):
 
     @cached_property
     def _flat(self) -> Flat:
-        return flatten(self._function, self)
+        return flatten(self._function, _numba().inlined(self._function))
 
     @property
     def _signature(self) -> tuple[Any, ...]:
