@@ -127,3 +127,8 @@ def test_xml_is_read_as_loosely_as_gazebo_reads_it_and_keeps_its_lines(load, bef
     assert load(text, "a.sdf").obstacles[0].name == "R&D & co/l"
     with pytest.raises(ValueError, match="line 3: box"):
         load(text.replace("1 1 1", "1"), "a.sdf")
+
+
+def test_xml_in_utf_16_keeps_its_characters(load):
+    text = f"<sdf>{crate('and so on…')}</sdf>"
+    assert load(text.encode("utf-16"), "a.sdf").obstacles[0].name == "and so on…/l"

@@ -19,7 +19,7 @@ LINE = "line"
 
 _COMMENT_OR_CDATA = re.compile(rb"(?s)<!--.*?(?:-->|\Z)|<!\[CDATA\[.*?(?:\]\]>|\Z)")
 _LATE_DECLARATION = re.compile(rb"\A(?:\xef\xbb\xbf)?(\s*)(<\?xml\s[^>]*>)")
-_BARE_AMPERSAND = re.compile(rb"&(?![#\w]{1,40};|\0)")
+_BARE_AMPERSAND = re.compile(rb"&(?![#\w]{1,40};)")
 
 
 def well_formed(data: bytes) -> bytes:
@@ -32,6 +32,8 @@ def well_formed(data: bytes) -> bytes:
         is_comment = found[0].startswith(b"<!--") and found[0].endswith(b"-->")
         return b"\n" * found[0].count(b"\n") if is_comment else found[0]
 
+    if b"\0" in data[:4]:  # In UTF-16, these bytes may be halves of other characters.
+        return data
     data = _BARE_AMPERSAND.sub(b"&amp;", _COMMENT_OR_CDATA.sub(blank, data))
     return _LATE_DECLARATION.sub(rb"\2\1", data)
 
