@@ -18,12 +18,12 @@ from typing import Any
 import numpy as np
 from tqdm import tqdm
 
-from benchmarks.campaign_rig import Conditions, Rig
 from gusto_planner.arrays import Array
-from gusto_planner.control.body import Motion, figures, length, turn_between
+from gusto_planner.control.body import Motion, capabilities, length, turn_between
 from gusto_planner.files import load_setup
 from gusto_planner.flight.reports import Code
 from gusto_planner.problem import Scene
+from gusto_planner.simulate.rig import Conditions, Rig
 from gusto_planner.verify.clearance import room
 from gusto_planner.world import Box, Sphere, World
 
@@ -55,7 +55,7 @@ class Log:
 
     @property
     def arrived(self) -> bool:
-        """Whether the supervisor said so, and was right."""
+        """Whether the autopilot said so, and was right."""
         near = self.distance < ARRIVED[0] and self.angle < ARRIVED[1]
         return near and self.outcome == Code.ARRIVED
 
@@ -74,7 +74,7 @@ def fly_mission(seed: int) -> Log:
     setup = load_setup(name)
     scene = setup.scene
     start, goal = random_ends(scene, random)
-    rig = Rig(scene, start.state, random_conditions(scene, random, seed), setup.robot.thrusters)
+    rig = Rig(setup, start.state, random_conditions(scene, random, seed))
     try:
         rig.run(0.5)
         goal_id = rig.send(goal.position, goal.attitude)
@@ -139,7 +139,11 @@ def random_ends(
     n, (low, high) = scene.model.dimension, scene.world.bounds
     while True:
         places = random.uniform(low, high, (2, n))
-        spare = scene.world.distance(places) - figures(scene.model).reach - scene.clearance
+        spare = (
+            scene.world.distance(places)
+            - capabilities(scene.model).bounding_radius
+            - scene.clearance
+        )
         roomy = spare.min() > 0.05 and length(places[1] - places[0]) > apart
         if roomy and connected(scene, scene.world, places):
             break
@@ -156,17 +160,17 @@ def random_ends(
 def _surprise(rig: Rig, goal: Motion, random: np.random.Generator) -> Sphere | Box | None:
     """An obstacle on the path, beyond the braking distance, that leaves a way to the goal."""
     scene, flight, robot = rig.scene, rig.flights[-1], Motion.of(rig.robot.state)
-    able, speed = figures(scene.model), length(robot.velocity)
+    able, speed = capabilities(scene.model), length(robot.velocity)
     weakest = able.acceleration / (1 + MASS_ERROR) - 9.81 * TILT * (len(robot.position) == 2)
     braking = speed**2 / (2 * weakest) + 0.2 * speed
     for _ in range(30):
-        size = random.uniform(0.3, 1.0) * able.reach
+        size = random.uniform(0.3, 1.0) * able.bounding_radius
         center = flight.sample(random.uniform(rig.now, max(flight.end, rig.now)))[0].position
         center = center + random.uniform(-size, size, len(center))
         cube = random.random() < 0.5
         obstacle = Box(center, np.full(len(center), 1.6 * size)) if cube else Sphere(center, size)
         ends = np.array([robot.position, goal.position])
-        spare = World([obstacle]).distance(ends) - able.reach - scene.clearance
+        spare = World([obstacle]).distance(ends) - able.bounding_radius - scene.clearance
         world = rig.world.with_obstacles([obstacle])
         if spare[0] > braking and spare[1] > 0.05 and connected(scene, world, ends):
             return obstacle
@@ -179,7 +183,10 @@ def connected(scene: Scene, world: World, places: Array) -> bool:
 
     low, high = scene.world.bounds
     cells = np.stack(np.meshgrid(*map(np.arange, low, high, [_CELL] * 3), indexing="ij"), axis=-1)
-    points, needed = cells.reshape(-1, len(low)), figures(scene.model).reach + scene.clearance
+    points, needed = (
+        cells.reshape(-1, len(low)),
+        capabilities(scene.model).bounding_radius + scene.clearance,
+    )
     free = world.distance(points, limit=needed + _CELL) > needed + _CELL / 4
     labels = ndimage.label(free.reshape(cells.shape[:-1]))[0].ravel()[free]
     nearest = [np.linalg.norm(points[free] - place, axis=1).argmin() for place in places]

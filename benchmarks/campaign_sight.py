@@ -13,12 +13,12 @@ from dataclasses import replace
 import numpy as np
 
 from benchmarks.campaign import Log, connected, finish, random_conditions, random_ends, run
-from benchmarks.campaign_eyes import SightRig
 from gusto_planner.arrays import Array
-from gusto_planner.control.body import Motion, figures, length
-from gusto_planner.files import load_robot
-from gusto_planner.flight.camera import DepthCamera
+from gusto_planner.control.body import Motion, capabilities, length
+from gusto_planner.files import Setup, load_robot
 from gusto_planner.problem import Scene
+from gusto_planner.simulate.camera import DepthCamera
+from gusto_planner.simulate.rig import Rig
 from gusto_planner.world import Box, Cylinder, Obstacle, Sphere, World
 
 ROBOTS = ("astrobee", "table_robot", "paper_astrobee", "atmos")
@@ -47,7 +47,7 @@ def fly_mission(seed: int) -> Log:
         rig.close()
 
 
-def prepare(seed: int) -> tuple[SightRig, Motion, np.random.Generator]:
+def prepare(seed: int) -> tuple[Rig, Motion, np.random.Generator]:
     """A mission's rig and its goal."""
     random, robot = np.random.default_rng(seed), load_robot(ROBOTS[seed % len(ROBOTS)])
     size = ROOMS[robot.model.dimension]
@@ -62,13 +62,21 @@ def prepare(seed: int) -> tuple[SightRig, Motion, np.random.Generator]:
     truth = _cluttered(told, np.array([start.position, goal.position]), random)
     camera = DepthCamera(width=80, height=60 if len(size) == 3 else 5, false_returns=0.002)
     conditions = random_conditions(told, random, seed)
-    return SightRig(told, truth, start.state, camera, conditions, robot.thrusters), goal, random
+    setup = Setup(told, robot, None, None)
+    return (
+        Rig(setup, start.state, conditions, camera=camera, truth=truth, look_ahead=True),
+        goal,
+        random,
+    )
 
 
 def _cluttered(told: Scene, ends: Array, random: np.random.Generator) -> World:
     """Things all over the room, three of them on the straight line, that leave a way."""
     wide = replace(told, clearance=CLEARANCE + MAP_ERROR)
-    needed, count = figures(told.model).reach + wide.clearance + 0.05, random.integers(8, 15)
+    needed, count = (
+        capabilities(told.model).bounding_radius + wide.clearance + 0.05,
+        random.integers(8, 15),
+    )
     while True:
         things: list[Obstacle] = []
         while len(things) < count:
@@ -98,15 +106,15 @@ def _thing(center: Array, random: np.random.Generator) -> Obstacle:
     return Cylinder(center, 0.015, random.uniform(0.5, 2.0), turn)
 
 
-def _crossing(rig: SightRig, random: np.random.Generator) -> Sphere:
+def _crossing(rig: Rig, random: np.random.Generator) -> Sphere:
     """A ball that will cross where the robot is bound, with notice enough to brake and step aside.
 
     It goes straight on, through the walls and the clutter.
     """
     model, flight = rig.scene.model, rig.flights[-1]
-    able, robot = figures(model), Motion.of(rig.robot.state)
-    radius, rate = random.uniform(0.5, 1.0) * able.reach, able.acceleration / 2
-    step = able.reach + radius + CLEARANCE
+    able, robot = capabilities(model), Motion.of(rig.robot.state)
+    radius, rate = random.uniform(0.5, 1.0) * able.bounding_radius, able.acceleration / 2
+    step = able.bounding_radius + radius + CLEARANCE
     notice = 3.0 + length(robot.velocity) / rate + 2 * np.sqrt(step / rate)
     there = flight.sample(rig.now + notice)[0].position
     way = there - robot.position + 1e-6

@@ -16,14 +16,13 @@ import numpy as np
 from tqdm import tqdm
 
 from benchmarks.campaign import SCENES, random_conditions
-from benchmarks.campaign_rig import Rig
 from gusto_planner.arrays import Array, norms
-from gusto_planner.control.body import Motion, figures, length, turn_between
+from gusto_planner.control.body import Motion, capabilities, length, turn_between
 from gusto_planner.files import load_setup
 from gusto_planner.flight.docking.target import Target, origin, relative, rotated
-from gusto_planner.flight.goals import Goal, Pose
 from gusto_planner.flight.reports import Code
 from gusto_planner.problem import Approach, Port, Scene
+from gusto_planner.simulate.rig import Rig
 from gusto_planner.verify.clearance import room
 from gusto_planner.world import Box, Sphere, World
 
@@ -35,22 +34,6 @@ _SHOVE = 0.008  # m/s aside
 _AT_MOUTH = 0.01  # metres
 _TICKS_A_SIGHTING = 5
 _LONGEST = 400.0
-
-
-class TargetRig(Rig):
-    """Reports `target` at 10 Hz while `sighting`, as late and as noisy as the odometry."""
-
-    target: Target | None = None
-    sighting = True
-    as_goal = False
-
-    def step(self) -> None:
-        """One tick."""
-        if self.target and self.sighting and len(self.times) % _TICKS_A_SIGHTING == 0:
-            stamp = self.now - self.conditions.delay
-            tell = self.supervisor.follow if self.as_goal else self.supervisor.observe_target
-            tell(self.now, "target", self._measured(self.target.at(stamp).state), stamp)
-        super().step()
 
 
 @dataclass(frozen=True)
@@ -83,7 +66,7 @@ def _attitude(random: np.random.Generator, dimension: int) -> Array:
     return _direction(random, 4) if dimension == 3 else random.uniform(-np.pi, np.pi, 1)
 
 
-def _stage(seed: int, moving: bool, docking: bool) -> tuple[TargetRig, Target, Port]:
+def _stage(seed: int, moving: bool, docking: bool) -> tuple[Rig, Target, Port]:
     """A target at the origin, the robot beside its way, and a post between them."""
     random, setup = np.random.default_rng(seed), load_setup(SCENES[seed // 2 % 2])
     model, n = setup.robot.model, setup.robot.model.dimension
@@ -100,7 +83,7 @@ def _stage(seed: int, moving: bool, docking: bool) -> tuple[TargetRig, Target, P
     cone = Approach(
         direction=back, half_angle=0.3, length=0.35, max_speed=APPROACH_SPEED, clearance=0.005
     )
-    place = (HOST + GAP + figures(model).reach) * back
+    place = (HOST + GAP + capabilities(model).bounding_radius) * back
     port = Port(name="port", position=place, attitude=origin(n).attitude, approach=cone)
     host: Sphere | Box = Sphere(np.zeros(n), HOST, target.motion.velocity)
     told = replace(port, target="target")
@@ -112,9 +95,9 @@ def _stage(seed: int, moving: bool, docking: bool) -> tuple[TargetRig, Target, P
     world = World([host, post] if docking else [post])
     scene: Scene = replace(setup.scene, world=world, ports=[told] if docking else [])
     conditions = random_conditions(scene, random, seed)
-    rig = TargetRig(scene, start.state, conditions, setup.robot.thrusters)
+    rig = Rig(replace(setup, scene=scene), start.state, conditions)
     rig.target = target if moving else None
-    rig.supervisor.prepare()
+    rig.autopilot.prepare()
     return rig, target, port
 
 
@@ -135,7 +118,7 @@ def dock(seed: int) -> Log:
     try:
         rig.run(2.0)
         home, model = Motion.of(rig.robot.state), rig.scene.model
-        goal = rig.supervisor.request(rig.now, Goal(Pose(None), port="port"))
+        goal = rig.send(port="port")
 
         def is_halfway() -> bool:
             if len(rig.times) % _TICKS_A_SIGHTING:
@@ -183,7 +166,7 @@ def follow(seed: int) -> Log:
     rig, target, _ = _stage(2 * seed, moving=True, docking=False)
     try:
         rig.run(2.0)
-        rig.as_goal = True
+        rig.tell = rig.autopilot.follow
         rig.run(_LONGEST, lambda: rig.outcome(1))
         outcome, ended = rig.outcome(1), len(rig.states)
         rig.run(60.0)

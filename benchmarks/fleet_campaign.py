@@ -12,13 +12,13 @@ from pathlib import Path
 import numpy as np
 from tqdm import tqdm
 
-from benchmarks.campaign_rig import Conditions
-from benchmarks.fleet_rig import FleetRig, Radio, Robot
 from gusto_planner.arrays import Array, norms
 from gusto_planner.files import load_robot
 from gusto_planner.flight.reports import Code
 from gusto_planner.models import FreeFlyer
 from gusto_planner.problem import Scene
+from gusto_planner.simulate.fleet import FleetRig, Mate, Radio
+from gusto_planner.simulate.rig import Conditions
 from gusto_planner.world import World
 
 PRESETS = ("atmos", "paper_astrobee")
@@ -108,7 +108,7 @@ def fly_mission(seed: int) -> tuple[Log, FleetRig]:
             seed=100 * seed + number,
         )
         rig.add(start, flaws)
-    rig.robots[0].supervisor.prepare()
+    rig.robots[0].autopilot.prepare()
     sent = _FIRST_GOAL + random.choice([0.0, 4.0]) * random.random(len(starts))
     cut_off = random.uniform(3, 10) if count > 2 and random.random() < 0.3 else np.inf
     arrived = _fly(rig, [*goals, *idle], sent, cut_off)
@@ -122,7 +122,7 @@ def fly_mission(seed: int) -> tuple[Log, FleetRig]:
 
 def _fly(rig: FleetRig, places: list[Array], sent: Array, cut_off: float) -> bool:
     """Whether all goals arrive and then all robots are in their places at once."""
-    ids: dict[Robot, int] = {}
+    ids: dict[Mate, int] = {}
     while rig.now < _LONGEST:
         for robot, place, due in zip(rig.robots, places, sent, strict=False):
             if robot not in ids and rig.now >= due:

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from matplotlib.patches import Circle, Rectangle
 
-from benchmarks.fleet_rig import PERIOD, FleetRig
 from gusto_planner.plot import style
+from gusto_planner.simulate.fleet import PERIOD, FleetRig
 
 _COLOURS = ("#1560bd", "#e8590c", "#0c9268", "#8a4fd0", "#d6243a", "#b08900", "#1c9be0", "#667385")
 _SHARES = (0.0, 0.35, 0.65, 1.0)  # of the mission's time

@@ -8,9 +8,9 @@ import sys
 import numpy as np
 
 from benchmarks.fleet_campaign import CLEARANCE, DELAY, LOSS, quick_model
-from benchmarks.fleet_rig import FleetRig, Radio
 from gusto_planner.flight.reports import Code
 from gusto_planner.problem import Scene
+from gusto_planner.simulate.fleet import FleetRig, Radio
 from gusto_planner.world import World
 
 _RING = 2.5  # its radius in metres
@@ -30,7 +30,7 @@ def cross(count: int) -> str:
     rig, angles = FleetRig(scene, Radio((0.0, DELAY), LOSS)), 2 * np.pi * np.arange(count) / count
     starts = _RING * np.c_[np.cos(angles), np.sin(angles), 0 * angles]
     for start in starts:
-        rig.add(start).supervisor.prepare()
+        rig.add(start).autopilot.prepare()
     rig.run(2)
     ids = {robot: robot.send(-start) for robot, start in zip(rig.robots, starts, strict=True)}
     rig.run(200, lambda: all(robot.outcome(number) for robot, number in ids.items()))

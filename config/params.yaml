@@ -16,6 +16,7 @@
     margin: 0.02
     max_tracking_error: 0.05
     odometry_timeout: 0.5
+    odometry_loss: coast
     time_limit: 10.0
     shooting: true
     feedback_period: 5.0

@@ -20,6 +20,7 @@ if TYPE_CHECKING:
         parse_problem,
         save_result,
     )
+    from gusto_planner.flight.autopilot import Autopilot
     from gusto_planner.models import Airplane, Dubins, FreeFlyer2D, FreeFlyer3D, Limit, Model
     from gusto_planner.models.payload import Payload
     from gusto_planner.models.rules import Constraint, FaceForward, Pointing
@@ -32,16 +33,16 @@ if TYPE_CHECKING:
     from gusto_planner.world import Box, Cylinder, Mesh, OccupancyGrid, PointCloud, Sphere, World
 
 __all__ = [
-    "Airplane", "Approach", "Box", "Constraint", "Cost", "Cylinder", "Dubins", "FaceForward",
-    "FreeFlyer2D", "FreeFlyer3D", "Limit", "Mesh", "Model", "Near", "OccupancyGrid", "Payload",
-    "PointCloud", "Pointing", "Problem", "ProblemError", "Result", "Scene", "Sphere", "Status",
-    "ThrusterLayout", "Trajectory", "Within", "World", "load_problem", "load_result", "load_scene",
-    "parse_problem", "plan", "prepare", "save_result",
+    "Airplane", "Approach", "Autopilot", "Box", "Constraint", "Cost", "Cylinder", "Dubins",
+    "FaceForward", "FreeFlyer2D", "FreeFlyer3D", "Limit", "Mesh", "Model", "Near", "OccupancyGrid",
+    "Payload", "PointCloud", "Pointing", "Problem", "ProblemError", "Result", "Scene", "Sphere",
+    "Status", "ThrusterLayout", "Trajectory", "Within", "World", "load_problem", "load_result",
+    "load_scene", "parse_problem", "plan", "prepare", "save_result",
 ]  # fmt: skip
 
 _HOMES = (
     "arrays", "world", "models", "models.payload", "models.rules", "models.thrusters", "targets",
-    "problem", "trajectory", "result", "planning", "files",
+    "problem", "trajectory", "result", "planning", "files", "flight.autopilot",
 )  # fmt: skip
 
 

@@ -80,7 +80,14 @@ def norms(vectors: Array) -> Array:
     return np.sqrt(dots(vectors, vectors))
 
 
-def settle(instance: object, **fields: Any) -> None:
+def settle(instance: object, /, **fields: Any) -> None:
     """Store checked values on a frozen dataclass, from its `__post_init__`."""
     for name, value in fields.items():
         object.__setattr__(instance, name, value)
+
+
+def printable(text: str) -> str:
+    """Text from outside with control characters and lone surrogates escaped, fit for any log."""
+    if text.isprintable():
+        return text
+    return "".join(each if each.isprintable() else ascii(each)[1:-1] for each in text)

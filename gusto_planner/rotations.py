@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import numpy as np
+from transforms3d import euler, quaternions
 
 from gusto_planner.arrays import Array, norms
 
@@ -50,6 +51,40 @@ def to_rotation_vector(q: Array) -> Array:
 def between(first: Array, second: Array) -> Array:
     """The rotation vector from attitude `first` to `second`, in the body frame of `first`."""
     return to_rotation_vector(multiply(inverse(first), second))
+
+
+def from_matrix(body_to_world: Array) -> Array:
+    """The quaternion of one rotation matrix."""
+    return np.roll(quaternions.mat2quat(body_to_world), -1)
+
+
+def from_euler(first: float, second: float, third: float, axes: str = "sxyz") -> Array:
+    """The quaternion of three Euler angles: by default roll, pitch and yaw about fixed axes.
+
+    `axes` is as in transforms3d: `s` for fixed axes or `r` for the body's, and then their order.
+    """
+    return np.roll(euler.euler2quat(first, second, third, axes), -1)
+
+
+def yaw_of(q: Array) -> float:
+    """The heading of the body's x axis, for one quaternion of any length."""
+    x, y, z, w = q.tolist()
+    return float(euler.quat2euler((w, x, y, z))[2])
+
+
+def lifted(vectors: Array) -> Array:
+    """Vectors in 3D: a pair lies in the plane z = 0, and a single number is about z."""
+    size = vectors.shape[-1]
+    if size == 3:
+        return vectors
+    full = np.zeros((*vectors.shape[:-1], 3))
+    full[..., slice(0, 2) if size == 2 else slice(2, 3)] = vectors
+    return full
+
+
+def as_quaternion(attitude: Array) -> Array:
+    """Attitudes as quaternions, given as those or as yaws."""
+    return attitude if attitude.shape[-1] == 4 else from_rotation_vector(lifted(attitude))
 
 
 def wrap(angle: Array) -> Array:

@@ -29,6 +29,7 @@ ARGUMENTS = {
     "params_file": ("", "A parameter file for the nodes; config/params.yaml is an example."),
     "use_sim_time": ("", "true: follow /clock. With sim:=true, the simulator publishes it."),
     "hold_on_start": ("", "true: brake and hold from the first odometry on."),
+    "odometry_loss": ("", "brake: without odometry, fly the checked stop open loop."),
     "dry_run": ("", "true: show a plan for each goal, and command nothing."),
     "respawn": ("false", "Start the planner again if it ends. It then holds on start."),
 }
@@ -129,6 +130,7 @@ def nodes(context: LaunchContext) -> list[Node]:
         flight |= {"look_ahead": True} | ({"scene_obstacles": False} if is_on("sim") else {})
     robot = relay_defaults(given) if given["relay"] else {}
     flight |= switches("hold_on_start", "dry_run")
+    flight |= {"odometry_loss": given["odometry_loss"]} if given["odometry_loss"] else {}
     if given["fleet"]:
         flight["fleet"] = ParameterValue(given["fleet"], value_type=str)
     started = [ours("planner", robot, flight, is_on("respawn"))]

@@ -3,11 +3,12 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from benchmarks.campaign_rig import Conditions, Rig
 from gusto_planner.control.body import Motion
+from gusto_planner.files import Robot, Setup
 from gusto_planner.flight.reports import Code
 from gusto_planner.models import FreeFlyer2D, FreeFlyer3D
 from gusto_planner.problem import Scene
+from gusto_planner.simulate.rig import Conditions, Rig
 from gusto_planner.verify.clearance import room
 from gusto_planner.world import World
 
@@ -90,9 +91,21 @@ def make_scene():
 def make_bench(make_scene):
     made = []
 
-    def make(dimension=2, *, scene=None, start=None, thrusters=None, settings=None, **conditions):
+    def make(
+        dimension=2,
+        *,
+        scene=None,
+        start=None,
+        thrusters=None,
+        modes=None,
+        settings=None,
+        **conditions,
+    ):
         scene = scene or make_scene(dimension)
-        made.append(Bench(scene, start or {}, Conditions(**conditions), thrusters, settings))
+        setup = Setup(
+            scene, Robot(replace(scene.model, thrusters=thrusters), modes or {}), None, None
+        )
+        made.append(Bench(setup, start or {}, Conditions(**conditions), **(settings or {})))
         made[-1].run(0.1)
         return made[-1]
 

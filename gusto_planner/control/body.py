@@ -90,7 +90,17 @@ def gyroscopic(inertia: Array, spin: Array) -> Array:
     )
 
 
-class Figures(NamedTuple):
+def in_space(motion: Motion, height: float = 0.0) -> Motion:
+    """The motion of either free-flyer as one in 3D. `height` is the z of a planar one."""
+    position, velocity, attitude, spin = motion
+    if attitude.shape[-1] == 4:
+        return motion
+    position = rotations.lifted(position) + np.array([0.0, 0.0, height])
+    attitude = rotations.as_quaternion(attitude)
+    return Motion(position, rotations.lifted(velocity), attitude, rotations.lifted(spin))
+
+
+class Capabilities(NamedTuple):
     """What a robot can do in every direction, whatever its attitude, and how large it is."""
 
     inertia: Array
@@ -100,17 +110,17 @@ class Figures(NamedTuple):
     acceleration: float
     angular_acceleration: float
     arm: float  # from the centre to that of the farthest sphere
-    reach: float  # from the centre to the farthest point
+    bounding_radius: float  # from the centre to the farthest point
 
 
 @lru_cache(maxsize=32)
-def figures(model: FreeFlyer) -> Figures:
-    """The figures of a model."""
+def capabilities(model: FreeFlyer) -> Capabilities:
+    """The limits that a free-flyer has in every direction, its inertia and its size."""
     inertia = np.atleast_2d(np.array(model.inertia, dtype=float))
     force = min((model.max_force, *(model.max_axis_force or ())))
     torque = min((model.max_torque, *(model.max_axis_torque or ())))
     spheres = [(length(np.array(at)), radius) for at, radius in model.body] or [(0, model.radius)]
-    return Figures(
+    return Capabilities(
         inertia,
         np.linalg.inv(inertia),
         force,

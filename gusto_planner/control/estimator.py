@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gusto_planner.arrays import Array
-from gusto_planner.control.body import Motion, figures, length, turn_between, turned
+from gusto_planner.control.body import Motion, capabilities, length, turn_between, turned
 from gusto_planner.control.tracking import bandwidths
 from gusto_planner.models import FreeFlyer
 
@@ -83,7 +83,7 @@ class Estimator:
 
     def __init__(self, robot: Motion, stamp: float) -> None:
         self.stamp = stamp
-        """When the newest odometry was measured."""
+        """The time of the estimate: as a rule, when the newest odometry was measured."""
         self._linear = _Channel(np.add, lambda a, b: b - a, _LINEAR_JUMPS, *robot[:2])
         self._angular = _Channel(turned, turn_between, _ANGULAR_JUMPS, *robot[2:])
         self._commands = deque([(stamp, 0 * robot.velocity, 0 * robot.spin)], _MOST_COMMANDS)
@@ -108,9 +108,17 @@ class Estimator:
             self._commands.pop()
         self._commands.append((now, linear, angular))
 
+    def dead_reckon(self, now: float) -> None:
+        """Move the estimate on to `now` by the commands alone, for want of odometry."""
+        for channel, commands in zip(
+            (self._linear, self._angular), self._commanded_until(now), strict=True
+        ):
+            channel.value, channel.rate = channel.ahead(commands)
+        self._advance(now)
+
     def observe(self, model: FreeFlyer, robot: Motion, stamp: float) -> tuple[Array, Array]:
         """Take newer odometry. Returns the changes of velocity and spin commanded meanwhile."""
-        step, able, asked = stamp - self.stamp, figures(model), []
+        step, able, asked = stamp - self.stamp, capabilities(model), []
         for channel, commands, measured, bandwidth, top in zip(
             (self._linear, self._angular),
             self._commanded_until(stamp),
@@ -122,10 +130,13 @@ class Estimator:
             asked.append(sum((seconds * u for seconds, u in commands), 0 * channel.rate))
             channel.value, channel.rate = channel.ahead(commands)
             channel.correct(*measured, step, max(_PACE * bandwidth, _SLOWEST), top)
-        self.stamp, self._predicted = stamp, (math.nan, robot)
+        self._advance(stamp)
+        return asked[0], asked[1]
+
+    def _advance(self, stamp: float) -> None:
+        self.stamp, self._predicted = stamp, (math.nan, self._predicted[1])
         while len(self._commands) > 1 and self._commands[1][0] <= stamp:
             self._commands.popleft()
-        return asked[0], asked[1]
 
     def _commanded_until(self, until: float) -> tuple[_Held, _Held]:
         """The linear and the angular commands from the newest odometry on."""

@@ -8,7 +8,7 @@ import numpy as np
 
 from gusto_planner import rotations
 from gusto_planner.arrays import Array, ProblemError, norms, positive, vector
-from gusto_planner.control.body import Motion, figures, length, turned
+from gusto_planner.control.body import Motion, capabilities, in_space, length, turned
 from gusto_planner.models import FreeFlyer
 from gusto_planner.trajectory import Trajectory
 
@@ -100,7 +100,7 @@ def _resampled(trajectory: Trajectory, steps: int) -> tuple[Setpoints, float]:
     """Setpoints with the plan's velocities, and by how much they stray from its poses."""
     time = np.linspace(0.0, max(trajectory.duration, 1e-3), steps + 1)
     step = time[1]
-    plan = _in_space(Motion.of(trajectory.sample(time)[0]))
+    plan = in_space(Motion.of(trajectory.sample(time)[0]))
     velocity, spin = plan.velocity.copy(), plan.spin.copy()
     velocity[-1] = spin[-1] = 0.0
     # What is left at the end is made up by a little more velocity along the whole way.
@@ -120,15 +120,6 @@ def _resampled(trajectory: Trajectory, steps: int) -> tuple[Setpoints, float]:
     return Setpoints(time, position, attitude, velocity, spin, next(rates), next(rates)), stray
 
 
-def _in_space(motion: Motion) -> Motion:
-    if motion.position.shape[1] == 3:
-        return motion
-    up = np.array([0.0, 0.0, 1.0])
-    attitude = rotations.from_rotation_vector(motion.attitude * up)
-    flat = np.eye(2, 3)
-    return Motion(motion.position @ flat, motion.velocity @ flat, attitude, motion.spin * up)
-
-
 def _positions(start: Array, velocity: Array, step: float) -> Array:
     return np.cumsum(np.vstack([start, step * (velocity[:-1] + velocity[1:]) / 2]), axis=0)
 
@@ -145,7 +136,7 @@ def _attitudes(start: Array, spin: Array, step: float) -> Array:
 def _slowdown(model: FreeFlyer, points: Setpoints, face_forward: bool) -> float:
     share = 1.0 if face_forward else 0.5
     linear = share * model.max_force / model.mass
-    angular = share * model.max_torque / np.linalg.eigvalsh(figures(model).inertia)[0]
+    angular = share * model.max_torque / np.linalg.eigvalsh(capabilities(model).inertia)[0]
     return float(
         max(
             1.0,

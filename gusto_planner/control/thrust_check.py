@@ -11,7 +11,7 @@ from collections import deque
 import numpy as np
 
 from gusto_planner.arrays import Array
-from gusto_planner.control.body import Motion, body_to_world, figures, length, turn_between
+from gusto_planner.control.body import Motion, body_to_world, capabilities, length, turn_between
 from gusto_planner.control.response import Response, ResponseFit, TwistCheck, cosine
 from gusto_planner.control.thrust_probe import (
     ALIGNED,
@@ -141,7 +141,7 @@ class ThrustCheck:
         last, self._last = self._last, (stamp, robot)
         if last is None or self.fault:
             return
-        able, to_world, (then, before) = figures(model), body_to_world(robot.attitude), last
+        able, to_world, (then, before) = capabilities(model), body_to_world(robot.attitude), last
         to_shares, turning = to_world / able.acceleration, able.angular_acceleration
         self._force.add(stamp, (robot.velocity - before.velocity) @ to_shares, asked[0] @ to_shares)
         self._torque.add(stamp, (robot.spin - before.spin) / turning, asked[1] / turning)

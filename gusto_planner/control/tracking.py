@@ -12,7 +12,7 @@ from gusto_planner.arrays import Array
 from gusto_planner.control.body import (
     Motion,
     body_to_world,
-    figures,
+    capabilities,
     gyroscopic,
     length,
     turn_between,
@@ -26,7 +26,7 @@ _FASTEST = 3.5
 @lru_cache(maxsize=32)
 def bandwidths(model: FreeFlyer) -> tuple[float, float]:
     """The natural frequencies of the position loop and of the attitude loop, in rad/s."""
-    able = figures(model)
+    able = capabilities(model)
     return _bandwidth(able.acceleration, 0.03, 0.09), _bandwidth(able.angular_acceleration, 0.1, 1)
 
 
@@ -59,7 +59,7 @@ class Error(NamedTuple):
 
     def peak(self, model: FreeFlyer, share: float) -> tuple[float, float]:
         """How far the distance and the angle will grow, with a share of the limits to stop them."""
-        able = figures(model)
+        able = capabilities(model)
         return (
             _peak(self.position, self.velocity, share * able.acceleration),
             _peak(self.turn, self.spin, share * able.angular_acceleration),
@@ -87,7 +87,7 @@ def track(
     pull = linear * (linear * error.position + 2 * error.velocity) - disturbance[0]
     twist = angular * (angular * error.turn + 2 * error.spin) - disturbance[1]
     force_body = (control[:n] + model.mass * pull) @ body_to_world(robot.attitude)
-    torque = control[n:] + figures(model).inertia @ twist
+    torque = control[n:] + capabilities(model).inertia @ twist
     return np.concatenate(
         [
             _limited(force_body, model.max_force, model.max_axis_force),
@@ -98,10 +98,10 @@ def track(
 
 def accelerations(model: FreeFlyer, robot: Motion, wrench_body: Array) -> tuple[Array, Array]:
     """What a wrench does to the model: linear in the world frame, angular in the body's."""
-    n, inertia = model.dimension, figures(model).inertia
+    n, inertia = model.dimension, capabilities(model).inertia
     return (
         body_to_world(robot.attitude) @ wrench_body[:n] / model.mass,
-        figures(model).inverse_inertia @ (wrench_body[n:] - gyroscopic(inertia, robot.spin)),
+        capabilities(model).inverse_inertia @ (wrench_body[n:] - gyroscopic(inertia, robot.spin)),
     )
 
 

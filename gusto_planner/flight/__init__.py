@@ -1,1 +1,1 @@
-"""What the node does, without ROS and with time as an argument. Start at `supervisor`."""
+"""What the node does, without ROS and with time as an argument. Start at `autopilot`."""

@@ -1,32 +1,36 @@
-"""Gets a plan from the worker that joins the timeline without a step, and suits the newest map."""
+"""Gets a move from the planner's thread that joins the timeline without a step."""
 
 from __future__ import annotations
 
+import time
 from dataclasses import dataclass, replace
 from functools import partial
+from threading import Event
 from typing import NamedTuple
 
 from gusto_planner.arrays import Array
-from gusto_planner.control.body import Motion, derated, figures, length
-from gusto_planner.flight.blackboard import Blackboard
-from gusto_planner.flight.docking.keeper import with_terms
-from gusto_planner.flight.docking.voyage import make_voyage
-from gusto_planner.flight.look_ahead.routes import plan_by_sight
+from gusto_planner.control.body import Motion, capabilities, derated, length
+from gusto_planner.control.timeline import Flight
+from gusto_planner.flight.context import Context
+from gusto_planner.flight.fleet.announcement import Rank
+from gusto_planner.flight.fleet.traffic import Traffic
 from gusto_planner.flight.mission import Mission
-from gusto_planner.flight.planning import Order
-from gusto_planner.flight.reports import Code
-from gusto_planner.flight.timeline import Flight, Timeline
-from gusto_planner.flight.worker import Done, Job, Worker
+from gusto_planner.flight.plan import Plan
+from gusto_planner.flight.planning.moves import Move, Situation, choose_move
+from gusto_planner.flight.planning.request import NoPlanError, Planner, PlanRequest
+from gusto_planner.flight.reports import Code, Failure
+from gusto_planner.flight.snapshot import Constraints
+from gusto_planner.flight.tasks.give_way import give_way
+from gusto_planner.flight.worker import Worker
 from gusto_planner.models import FreeFlyer
-from gusto_planner.result import Result, Status
+from gusto_planner.result import Status
 
-_LEAD = 0.25  # seconds from the order to the join, at least
+_LEAD = 0.25  # seconds from the request to the join, at least
 _USUAL_LEAD = 1.0  # and at most, so that one slow plan does not hold up later ones
-_MOST_RECHECKS = 3  # against ever newer maps; after that the guard takes over
+_TICK = 0.1  # seconds in which the next tick is sure to come
 _AS_GOOD_AS_REST = 1e-3  # braking distance in metres, or angle in radians
 _ROUNDING = 1.002  # by which a verified plan may pass a speed limit
 _EASED = 0.88  # of it, from where a brake is joined: a robot at its limit can hardly steer
-
 _CODES = {
     Status.INVALID_PROBLEM: Code.INVALID_GOAL,
     Status.START_IN_COLLISION: Code.START_IN_COLLISION,
@@ -37,174 +41,170 @@ _CODES = {
 }
 
 
-class Failure(NamedTuple):
-    """Why there is no plan, and where the trouble is, if known."""
+@dataclass(frozen=True, eq=False)
+class Job:
+    """A request for a mission, made at the time `ordered` to join the flight `basis`.
 
-    code: Code
-    message: str
-    trouble: Array | None = None
-
-
-@dataclass(eq=False)
-class _Task:
-    """`basis` is the flight that is joined. Once there is a `plan`, the job is to check it."""
+    `version` is that of the map and the fleet then, and `changes` the count of the fleet's changes.
+    """
 
     mission: Mission
-    order: Order
+    request: PlanRequest
     basis: Flight | None
     ordered: float
-    world_version: int
-    plan: Flight | None = None
-    rechecks: int = 0
+    version: object
+    changes: int
+
+
+class Answer(NamedTuple):
+    """What came of a job, and the wall time that it took."""
+
+    job: Job
+    outcome: Move | Failure
+    seconds: float
 
 
 class Dispatcher:
-    """A plan begins a little in the future. If it comes later still, it is ordered again."""
+    """A plan begins a little in the future. If it comes later still, it is requested again."""
 
-    def __init__(self, board: Blackboard, worker: Worker) -> None:
-        self._board, self._worker = board, worker
-        self._task: _Task | None = None
+    def __init__(self, context: Context, worker: Worker) -> None:
+        self._context, self._worker = context, worker
+        self.job: Job | None = None
         self._lead = _LEAD
+        self._alone: tuple[object, Plan | None] = None, None
 
-    @property
-    def is_busy(self) -> bool:
-        """Whether the worker has a job."""
-        return self._task is not None
-
-    def is_on(self, mission: Mission) -> bool:
-        """Whether the worker is busy with a mission."""
-        return self._task is not None and self._task.mission is mission
-
-    def drop(self, mission: Mission) -> None:
-        """Stop any work on a mission."""
-        if self.is_on(mission):
+    def drop(self) -> None:
+        """Stop the job, if there is one. Its mission may be planned again at once."""
+        if self.job is not None:
             self._worker.cancel()
-            self._task = None
+            self.job.mission.retry.circumstances, self.job = None, None
+
+    def is_current(self, job: Job) -> bool:
+        """Whether a job's plan would still suit the robot, and join the timeline."""
+        if job.request.snapshot.model != self._context.model:
+            return False
+        return job.mission.goal.plan_only or self._context.gate.basis(job.request.join) is job.basis
 
     def circumstances(self, now: float) -> object:
         """All that could make a plan succeed which has failed."""
-        board = self._board
-        last = board.timeline.last if board.timeline else None
-        at_rest = last is None or now >= last.end
-        return (
-            board.world_version,
-            board.settings,
-            board.model,
-            board.authority,
-            last,
-            at_rest,
-        )
+        context, gate = self._context, self._context.gate
+        last = gate.timeline and gate.timeline.last
+        limits = context.settings, context.model, context.authority
+        return context.version, limits, last, gate.is_moving(now)
 
-    def work_on(self, now: float, mission: Mission | None) -> None:
-        """See to it that the worker is planning this mission and no other."""
-        board = self._board
-        if self._task is not None:
-            if self._task.mission is mission and self._is_current(self._task):
-                return
-            self._task.mission.tried = None
-            self.drop(self._task.mission)
-        if mission is None or board.brake_asked is not None:
-            return
-        join, timeline = now + max(self._lead, mission.lead), board.timeline
-        model = derated(board.model, board.authority)
-        start = timeline.motion(join) if timeline else _drifting(model, board.robot(now))
-        start = start if timeline else start.coasted(join - now)
-        speeds = (
-            length(start.velocity) / model.max_speed,
-            length(start.spin) / model.max_angular_speed,
-        )
-        basis = timeline.at(join) if timeline else None
-        if max(speeds) <= (_EASED if basis and basis.braking else _ROUNDING):
-            start = start._replace(
-                velocity=start.velocity / max(speeds[0], 1), spin=start.spin / max(speeds[1], 1)
-            )
-        elif timeline is not None:
-            return  # a brake is bringing the speed down
-        elif not mission.goal.plan_only:
-            board.brake(now, board.robot(now))
-            return
-        flown = max(join - mission.began, 0.0)
-        targets, guess = mission.targets_after(join), mission.guess(join)
-        order = with_terms(
-            board, mission, Order(board.snapshot(), join, start, targets, guess, flown)
-        )
-        self._task = _Task(mission, order, basis, now, board.world_version)
-        mission.tried, mission.ordered = self.circumstances(now), True
-        self._worker.submit(now, self._job(order, mission))
-
-    def poll(self, now: float) -> tuple[Mission, Flight | Failure] | None:
-        """A flight that can be put in force as it is, or the reason why there is none."""
-        task = self._task
-        if task is None or not self._is_current(task) or not (done := self._worker.poll(now)):
-            return None
-        self._task = None
-        outcome = self._take(now, task, done)
-        return None if outcome is None else (task.mission, outcome)
-
-    def _job(self, order: Order, mission: Mission) -> Job:
-        if self._board.is_seen is None or mission.goal.plan_only:
-            return partial(make_voyage, order)
-        return partial(plan_by_sight, order, mission.review)
-
-    def _is_current(self, task: _Task) -> bool:
-        board = self._board
-        if task.order.snapshot.model != board.model:
+    def submit(self, now: float, mission: Mission, robot: Motion, planner: Planner) -> bool:
+        """Start on a mission's next plan. False if the robot is too fast for any to join it."""
+        context, gate, is_flown = self._context, self._context.gate, not mission.goal.plan_only
+        join = now + max(self._lead, mission.retry.lead) + gate.notice * is_flown
+        if (start := self._start(now, join, robot)) is None:
             return False
-        basis = board.timeline.at(task.order.join) if board.timeline else None
-        return task.mission.goal.plan_only or (basis is task.basis and board.brake_asked is None)
+        scene, departure = (
+            context.ports.scene_for(mission.goal),
+            context.ports.around(join, start, mission.goal),
+        )
+        snapshot = context.snapshot(now, Constraints(scene, departure))
+        snapshot = snapshot.without_peers() if is_flown else snapshot.with_peers_as_obstacles(now)
+        targets, guess, flown = (
+            mission.targets_after(join),
+            mission.guess(join),
+            mission.flown(join),
+        )
+        plain = PlanRequest(snapshot, join, start, targets, guess, flown, *mission.window)
+        request, traffic = (
+            mission.task.request(plain),
+            context.member.traffic if is_flown else Traffic(),
+        )
+        if traffic.neighbours and request.can_wait:  # the last plan may be mostly a wait
+            request = replace(request, guess=None, flown=flown and 0.0)
+        changes = context.member.peers.changes
+        self.job = Job(mission, request, gate.basis(join), now, context.version, changes)
+        mission.retry.circumstances = self.circumstances(now)
+        self._worker.submit(now, partial(_decide, planner, self._situation(now, self.job, traffic)))
+        return True
 
-    def _take(self, now: float, task: _Task, done: Done) -> Flight | Failure | None:
-        board, mission = self._board, task.mission
+    def poll(self, now: float) -> Answer | None:
+        """The answer to the job, once, unless it is of no use any more."""
+        job = self.job
+        if job is None or not self.is_current(job) or not (done := self._worker.poll(now)):
+            return None
+        self.job = None
         if done.error is not None:
-            return Failure(Code.PLANNER_ERROR, f"the planner failed: {done.error}")
-        if task.plan is None:
-            result: Result = done.value
-            mission.planning_seconds = board.counts["planning_seconds"] = result.solve_seconds
-            board.counts["plans"] += 1
-            if result.trajectory is None:
-                mission.draft = None
-                code = _CODES.get(result.status, Code.PLANNER_ERROR)
-                return Failure(code, result.message, result.trouble)
-            mission.warning = result.message
-            task.plan = Flight(task.order.join, result.trajectory, board.model, False, mission.id)
-        elif done.value is not None:
-            mission.draft, mission.tried = task.plan.trajectory, None
-            return None
-        plan = task.plan
-        if mission.goal.plan_only:
-            return plan
-        if task.world_version != board.world_version and task.rechecks < _MOST_RECHECKS:
-            snapshot = board.snapshot(mission)
-            task.world_version, task.rechecks = board.world_version, task.rechecks + 1
-            self._task = task
-            self._worker.submit(now, lambda _: snapshot.conflict(Timeline((plan,)), plan.start))
-            return None
-        if self._can_wait(task):
-            return replace(plan, start=max(now, task.basis.end if task.basis else now))
-        needed = 1.5 * (now - task.ordered)
-        self._lead = min(max(_LEAD, needed, 0.7 * self._lead), _USUAL_LEAD)
-        if now > plan.start:
-            # The late plan is a good guess, so the next should be quick. If not, it gets the time.
-            mission.lead = 0.0 if mission.draft is None else needed
-            mission.draft, mission.tried = plan.trajectory, None
-            return None
-        return plan
+            return Answer(
+                job, Failure(Code.PLANNER_ERROR, f"the planner failed: {done.error}"), 0.0
+            )
+        outcome, seconds = done.value
+        if isinstance(outcome, Move):
+            self._alone = self._alone[0], outcome.alone
+        return Answer(job, outcome, seconds)
 
-    def _can_wait(self, task: _Task) -> bool:
-        """Whether the plan is as good at any other time: it starts from rest, and nothing moves."""
-        board, start = self._board, task.order.start
-        if board.world.moving or task.order.snapshot.world.moving:
-            return False
-        if task.order.itinerary is not None and task.order.itinerary.is_timed:
-            return False
-        if board.timeline is None:
-            return not (start.velocity.any() or start.spin.any())
-        return task.basis is board.timeline.last and task.basis.end <= task.order.join
+    def start_time(self, now: float, job: Job, plan: Plan) -> float | None:
+        """When a job's plan is to start, or None if it has come too late."""
+        context, request, retry = self._context, job.request, job.mission.retry
+        gate, notice = context.gate, context.gate.notice
+        is_still = not (context.world.current[0].moving or request.snapshot.world.moving)
+        if request.can_wait and is_still and not gate.is_moving(request.join):
+            if context.member.traffic.neighbours:  # it was timed to pass them
+                return max(request.join, now + notice + _TICK)
+            return max(now, job.basis.end if job.basis else now)
+        needed = 1.5 * (now - job.ordered)
+        self._lead = min(max(_LEAD, needed, 0.7 * self._lead), _USUAL_LEAD)
+        if now <= request.join:
+            return request.join
+        # The late plan is a good guess, so the next should be quick. If not, it gets the time.
+        retry.lead = 0.0 if retry.draft is None else needed
+        retry.draft, retry.circumstances = plan.transfer_after(0.0), None
+        return None
+
+    def _start(self, now: float, join: float, robot: Motion) -> Motion | None:
+        """The motion at the join, if it is within the speeds that plans may have."""
+        model, gate = derated(self._context.model, self._context.authority), self._context.gate
+        timeline, basis = gate.timeline, gate.basis(join)
+        start = timeline.motion(join) if timeline else _drifting(model, robot).coasted(join - now)
+        speed = length(start.velocity) / model.max_speed
+        spin = length(start.spin) / model.max_angular_speed
+        if max(speed, spin) <= (_EASED if basis and basis.braking else _ROUNDING):
+            return start._replace(
+                velocity=start.velocity / max(speed, 1), spin=start.spin / max(spin, 1)
+            )
+        return None
+
+    def _situation(self, now: float, job: Job, traffic: Traffic) -> Situation:
+        context, mission, request = self._context, job.mission, job.request
+        member, snapshot = context.member, request.snapshot
+        rank = mission.rank = mission.rank or Rank(
+            mission.id == 0, round(now, 3), member.membership.instance
+        )
+        # A robot that waits chooses again and again, but its plan without the others lasts.
+        basis = mission, context.gate.timeline, snapshot.world, snapshot.settings, snapshot.model
+        lasts = traffic.neighbours and request.can_wait and context.gate.timeline is not None
+        lasts = lasts and not snapshot.world.moving and mission.goal.target is None
+        self._alone = basis, self._alone[1] if lasts and basis == self._alone[0] else None
+        yield_to = None if member.fixed else partial(give_way, request)
+        return Situation(request, traffic, self._own_path(job), rank, yield_to, self._alone[1])
+
+    def _own_path(self, job: Job) -> Array:
+        """Where the robot is bound: along its committed track, or all the way to a yield pose."""
+        join, mission = job.request.join, job.mission
+        if mission.is_detour and (path := mission.path_ahead(join)) is not None:
+            return path
+        track = self._context.member.committed(join)
+        return job.request.start.position[None] if track is None else track[:, 1:]
+
+
+def _decide(planner: Planner, situation: Situation, cancel: Event) -> tuple[Move | Failure, float]:
+    began = time.perf_counter()
+    try:
+        outcome: Move | Failure = choose_move(planner, situation, cancel)
+    except NoPlanError as error:
+        outcome = Failure(
+            _CODES.get(error.status, Code.PLANNER_ERROR), error.message, error.trouble
+        )
+    return outcome, time.perf_counter() - began
 
 
 def _drifting(model: FreeFlyer, robot: Motion) -> Motion:
     """The motion of a robot that nothing controls, taken as rest if feedback can absorb it."""
-    able = figures(model)
+    able = capabilities(model)
     distance = length(robot.velocity) ** 2 / (2 * able.acceleration)
     angle = length(robot.spin) ** 2 / (2 * able.angular_acceleration)
     return robot.at_rest() if max(distance, angle) < _AS_GOOD_AS_REST else robot

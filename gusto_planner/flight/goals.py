@@ -40,7 +40,7 @@ class Pose:
 
 @dataclass(frozen=True, eq=False)
 class Goal:
-    """Fly through `waypoints` and come to rest at `pose`. The supervisor checks it, not this class.
+    """Fly through `waypoints` and come to rest at `pose`. It is checked when it is requested.
 
     A tolerance of zero means the default: 2 cm and 2°, at a target 1 cm and 1°, at a port 5 mm and
     1°. What a tolerance has beyond 2 cm or 2° is left to the planner, which may end a plain flight
@@ -72,7 +72,7 @@ class Goal:
         return bool(self.earliest or self.deadline)
 
     def has_terms_of(self, other: Goal) -> bool:
-        """Whether a plan to the same pose would serve both."""
+        """Whether two goals have such terms that one plan to the same pose would serve both."""
         mine, theirs = ((g.approach, *g.host, g.clearance, *g.rules) for g in (self, other))
         return mine == theirs and not any(g.target or g.has_times for g in (self, other))
 

@@ -16,7 +16,7 @@ class Inbox:
 
     def __init__(self) -> None:
         self.missions: list[Mission] = []
-        """None, one or two, oldest first."""
+        """The goals that wait for a first plan: none, one or two, oldest first."""
         self._patience = _PATIENCE
         self._since = 0.0
 

@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from gusto_planner.arrays import Array, norms
-from gusto_planner.control.body import Motion, figures, gyroscopic, length, turned
+from gusto_planner.control.body import Motion, capabilities, gyroscopic, length, turned
 from gusto_planner.models import FreeFlyer
 from gusto_planner.trajectory import Trajectory
 
@@ -39,7 +39,7 @@ class Manoeuvres:
     @cached_property
     def _phases(self) -> tuple[Array, Array]:
         """When the acceleration changes, [manoeuvre, 4], and by how much, [manoeuvre, 4, axis]."""
-        rate, velocity = self.share * figures(self.model).acceleration, self.start.velocity
+        rate, velocity = self.share * capabilities(self.model).acceleration, self.start.velocity
         along = self.directions @ velocity
         spare = max(self.top_speed**2 - length(velocity) ** 2, 0.0)
         thrust = np.minimum((np.sqrt(along**2 + spare) - along) / rate, self.seconds)
@@ -51,7 +51,7 @@ class Manoeuvres:
 
     @cached_property
     def _spin_seconds(self) -> float:
-        able, spin = figures(self.model), self.start.spin
+        able, spin = capabilities(self.model), self.start.spin
         torque = self.share * able.torque
         # The gyroscopic torque is square to the braking torque. Past the limit, feedback saturates.
         swirl = length(gyroscopic(able.inertia, spin))
@@ -79,7 +79,7 @@ class Manoeuvres:
     def trajectory(self, which: int = 0) -> Trajectory:
         """One of the manoeuvres, with a jump in its control wherever a phase ends."""
         changes, jumps = (part[which] for part in self._phases)
-        stopped, inertia = self._spin_seconds, figures(self.model).inertia
+        stopped, inertia = self._spin_seconds, capabilities(self.model).inertia
         end = max(changes[3], stopped, _SHORTEST)
         ends = np.unique([*changes, stopped, end])
         # The torque follows the spin, so its stretch gets samples of its own however short it is.

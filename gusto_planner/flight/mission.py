@@ -1,4 +1,4 @@
-"""A goal that has been accepted, and how far it has got."""
+"""A goal that has been accepted: its task, its state, and how far it has got."""
 
 from __future__ import annotations
 
@@ -8,68 +8,74 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from gusto_planner.arrays import Array, norms
-from gusto_planner.flight.docking.docks import Terms
+from gusto_planner.control.body import Motion
+from gusto_planner.flight.fleet.announcement import Rank
 from gusto_planner.flight.goals import Goal, Targets, tolerances
-from gusto_planner.flight.timeline import Flight
-from gusto_planner.targets import misses
+from gusto_planner.flight.lifecycle import ON_ITS_PLAN, State, Trigger, after
+from gusto_planner.flight.monitors.deadlock import Standoff
+from gusto_planner.flight.plan import Prefix
+from gusto_planner.flight.tasks import Task
 from gusto_planner.trajectory import Trajectory
 
-_AT_WAYPOINT = 2e-3
+
+@dataclass(eq=False)
+class Retry:
+    """What a goal's last attempts at a plan mean for the next. A commit starts it afresh."""
+
+    draft: Trajectory | None = None
+    """A transfer that came too late, or for an older map: the best guess for the next."""
+    lead: float = 0.0
+    """How far ahead the next plan must start, if plans keep coming too late."""
+    circumstances: object = None
+    """Those of the latest attempt, in which it is no use to try again."""
+    mishaps: int = 0
+    """How often in a row the planner has timed out or raised, which may not happen again."""
+    not_before: float = -math.inf
+    failure: str = ""
+    """Why the goal cannot get on, as it was last reported."""
 
 
 @dataclass(eq=False)
 class Mission:
-    """The id 0 marks the return to a place that was being held, which no one asked for."""
+    """The id 0 marks a task that no one asked for, such as the return to a place that was held.
+
+    The goal's own times count from `asked`. `prefix` is the flight that was last committed for it,
+    which leads to a yield pose if it `is_detour`.
+    """
 
     id: int
-    goal: Goal
-    targets: list[Targets]
+    task: Task
     asked: float | None = None
-    """The time from which the goal's own times count, while they do."""
-    terms: Terms | None = None
-    """Those of the plan that was last ordered."""
-
-    plan: Flight | None = None
-    route: Flight | None = None
-    """With look-ahead: the whole plan, put off by the time lost so far. `plan` is a part of it."""
-    stops_short: bool = False
-    """Whether `plan` ends before the goal."""
-    review: bool = False
-    """Whether the next plan is to be weighed against other routes."""
-    needs_plan: bool = True
-    stale: bool = False
-    """Whether its plan, though safe to fly on, is to be renewed for a target that moves."""
-    reached: float = math.inf
-    """When its plans came to the goal."""
-    ordered: bool = False
-    """Whether work on a plan for it has begun."""
-    began: float = math.inf
-    """When its first plan started."""
-    left: float = math.inf
-    """When the robot leaves the latest plan."""
-    passes: list[float] = field(default_factory=list)
-    """When each waypoint is passed, as far as the timeline gets."""
-    warning: str = ""
-    """What the planner said of its latest plan, though it was solved."""
-    draft: Trajectory | None = None
-    """A plan that came too late, or for an older map: the best guess for the next."""
-
-    lead: float = 0.0
-    """How far ahead its next plan must start, if its plans keep coming too late."""
-
-    failure: str = ""
-    tried: object = None
-    """The circumstances of the latest failure, in which it is no use to try again."""
-    mishaps: int = 0
-    """How often in a row the planner has timed out or raised, which may not happen again."""
-    not_before: float = -math.inf
+    state: State = State.NEW
+    prefix: Prefix | None = None
+    is_detour: bool = False
+    retry: Retry = field(default_factory=Retry)
+    standoff: Standoff | None = None
+    rank: Rank | None = None
+    """Its place in the fleet's queue, from the first time that it is planned."""
+    authority: float = 0.0
+    """The share of the limits that its plan counts on."""
+    settling_since: float = math.inf
+    """When its flights came to the goal, if the robot has stayed there since."""
     replans: int = 0
     planning_seconds: float = 0.0
+    _began: float | None = None
+    _left: float = math.inf
+    _passed: int = 0
+
+    def fire(self, trigger: Trigger) -> None:
+        """Change the state, as the table of transitions says."""
+        self.state = after(self.state, trigger)
 
     @property
-    def position(self) -> Array | None:
-        """Where the goal is, unless it is malformed."""
-        return self.targets[-1]["position"].center if self.targets else None
+    def goal(self) -> Goal:
+        """The goal, with any port that it names filled in."""
+        return self.task.goal
+
+    @property
+    def position(self) -> Array:
+        """Where the goal is."""
+        return self.task.targets[-1]["position"].center
 
     @property
     def window(self) -> tuple[float, float]:
@@ -79,64 +85,81 @@ class Mission:
         goal = self.goal
         return self.asked + (goal.earliest or -math.inf), self.asked + (goal.deadline or math.inf)
 
+    @property
+    def arrival(self) -> float:
+        """When what is committed brings the robot to the goal, if it does."""
+        return self.prefix.arrival if self.prefix and self.state in ON_ITS_PLAN else math.inf
+
+    def flown(self, time: float) -> float | None:
+        """For how long the goal has been under way at a time, or None if it has had no plan."""
+        return None if self._began is None else max(time - self._began, 0.0)
+
     def is_like(self, other: Mission) -> bool:
         """Whether both are the same goal, without waypoints."""
-        mine, theirs = self.targets[-1], other.targets[-1]
+        mine, theirs = self.task.targets, other.task.targets
         return (
-            len(self.targets) == len(other.targets) == 1
+            len(mine) == len(theirs) == 1
             and tolerances(self.goal) == tolerances(other.goal)
             and self.goal.has_terms_of(other.goal)
-            and mine.keys() == theirs.keys()
-            and all(np.array_equal(mine[name].center, theirs[name].center) for name in mine)
+            and mine[0].keys() == theirs[0].keys()
+            and all(
+                np.array_equal(at.center, theirs[0][name].center) for name, at in mine[0].items()
+            )
         )
 
     def targets_after(self, time: float) -> list[Targets]:
         """The waypoints that are still ahead at a time, and the goal."""
-        return self.targets[sum(passed <= time for passed in self.passes) :]
+        passes = self.prefix.plan.passes if self.prefix else ()
+        return self.task.targets[self._passed + sum(at <= self._plan_time(time) for at in passes) :]
 
     def leave(self, time: float) -> None:
-        """Note that something else is flown from `time` on."""
-        self.needs_plan, self.left, self.reached = True, min(self.left, time), math.inf
-        self.passes = [passed for passed in self.passes if passed <= time]
+        """Note that the plan is not flown beyond `time`."""
+        self._left, self.retry.circumstances = min(self._left, time), None
+        self.settling_since = math.inf
+        self.fire(Trigger.LEFT)
 
-    def follow(self, flight: Flight, targets: list[Targets]) -> None:
-        """Note a new plan through `targets`."""
-        self.passes = [-math.inf] * (len(self.targets) - len(targets))
-        trajectory, since = flight.trajectory, 0
-        for waypoint in targets[:-1]:
-            states, layout = trajectory.state[since:], trajectory.model.states
-            gaps = sum(misses(name, at, states[:, layout[name]]) for name, at in waypoint.items())
-            since += int(np.argmax(gaps <= np.min(gaps) + _AT_WAYPOINT))
-            self.passes.append(flight.start + trajectory.time[since])
-        self.replans += self.plan is not None and self.needs_plan
-        self.lead, self.stale = 0.0, False
-        self.plan, self.began, self.left = flight, min(self.began, flight.start), math.inf
-        self.needs_plan, self.draft, self.failure, self.mishaps = False, None, "", 0
+    def take_up(self, prefix: Prefix, join: float, is_detour: bool) -> None:
+        """Note the first prefix of a new plan, which was made for the time `join`."""
+        self._passed = len(self.task.targets) - len(self.targets_after(join))
+        if prefix.plan.transfer_after(0.0) is not None:
+            self.settling_since = math.inf
+        if not is_detour:
+            self.replans += self._began is not None and self.state is not State.RENEWING
+            self._began = prefix.flight.start if self._began is None else self._began
+        self.prefix, self.is_detour, self._left, self.retry = prefix, is_detour, math.inf, Retry()
+        self.fire(Trigger.YIELDED if is_detour else Trigger.COMMITTED)
 
-    def delay(self, seconds: float) -> None:
-        """Put off what is left of the route."""
-        assert self.route is not None
-        self.route = replace(self.route, start=self.route.start + seconds)
-        self.passes = [passed + seconds for passed in self.passes]
+    def sequel(self) -> Mission:
+        """The mission, which no one has asked for, of going on with an endless task."""
+        return replace(self, id=0, asked=None, state=State.FLYING, rank=None)
 
     def guess(self, join: float) -> Trajectory | None:
-        """The warm start for a plan that begins at `join`: what is left of the last one.
+        """The warm start for a plan that begins at `join`: what is left of the last transfer.
 
         After a failure there is none, since the last one may be what misled the planner.
         """
-        plan, time = self.route or self.plan, min(join, self.left)
-        if self.draft is not None or plan is None:
-            return self.draft
-        if self.failure or time > plan.end - 1.0:
+        if self.retry.draft is not None or self.prefix is None:
+            return self.retry.draft
+        if self.retry.failure or self.is_detour:
             return None
-        return plan.trajectory.after(max(time - plan.start, 0.0))
+        return self.prefix.plan.transfer_after(self._plan_time(join))
+
+    def path_ahead(self, now: float) -> Array | None:
+        """Positions along what is left of the plan, up to its arrival, if the robot is on it."""
+        if self.prefix is None or self._left <= now or self.state is State.WAITING:
+            return None
+        plan, since = self.prefix.plan, self._plan_time(now)
+        times = np.linspace(since, max(plan.arrival, since), 100)
+        return Motion.of(plan.trajectory.sample(times)[0]).position
 
     def remaining(self, now: float) -> tuple[float, float] | None:
-        """The length and the time of what is left of the plan, if it is being flown."""
-        if (plan := self.route or self.plan) is None or self.needs_plan:
+        """The length and the time of what is left of the way to the goal, if it is being flown."""
+        path = self.path_ahead(now)
+        if self.prefix is None or path is None or self.state not in ON_ITS_PLAN:
             return None
-        trajectory = plan.trajectory
-        arrival = max(getattr(trajectory, "arrival", trajectory.duration), now - plan.start)
-        times = np.linspace(now - plan.start, arrival, 100)
-        path = trajectory.sample(times)[0][:, trajectory.model.states["position"]]
-        return float(norms(np.diff(path, axis=0)).sum()), max(plan.start + arrival - now, 0.0)
+        arrival = self.prefix.route(now).start + self.prefix.plan.arrival
+        return float(norms(np.diff(path, axis=0)).sum()), max(arrival - now, 0.0)
+
+    def _plan_time(self, time: float) -> float:
+        assert self.prefix is not None
+        return self.prefix.progress(min(time, self._left))[0]

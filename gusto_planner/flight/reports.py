@@ -1,12 +1,14 @@
-"""What the supervisor tells the outside: events, flights, progress and health."""
+"""What the autopilot tells the outside: events, flights, progress and health."""
 
 from __future__ import annotations
 
+from collections import deque
 from dataclasses import dataclass
 from enum import Enum
+from typing import NamedTuple
 
-from gusto_planner.arrays import Array
-from gusto_planner.flight.timeline import Flight
+from gusto_planner.arrays import Array, printable
+from gusto_planner.control.timeline import Flight
 
 
 class Code(str, Enum):
@@ -72,6 +74,7 @@ class Level(int, Enum):
     ERROR = 2
 
 
+_MOST_UNREAD_EVENTS = 10_000
 _ROUTINE = {Code.ACCEPTED, Code.FLYING, Code.REPLANNED, Code.HOLDING, Code.ARRIVED, Code.PLANNED}
 _ROUTINE |= {Code.PREEMPTED, Code.CANCELLED, Code.STOPPED, Code.WAITING, Code.GIVING_WAY}
 _GRAVE = {Code.COLLISION_RISK, Code.PLANNER_ERROR, Code.ODOMETRY_LOST, Code.THRUST_FAULT}
@@ -95,7 +98,7 @@ class Event:
 
     @property
     def level(self) -> Level:
-        """The level at which to log it."""
+        """The level at which to log the event."""
         if self.code in _ROUTINE:
             return Level.OK
         return Level.ERROR if self.code in _GRAVE else Level.WARN
@@ -107,12 +110,16 @@ class Output:
 
     `wrench` is the force and then the torque in the body frame: 6 numbers, or 3 on a table. It is
     None until the robot is first flown. `flights` are new trajectories to publish, in order: each
-    replaces the earlier ones from its `start` on.
+    replaces the earlier ones from its `start` on. `thrusters` are the wrench's duty cycles, for a
+    robot that has a layout, and `messages` are texts to send to the fleet.
     """
 
     wrench: Array | None
     flights: tuple[Flight, ...] = ()
     events: tuple[Event, ...] = ()
+    thrusters: Array | None = None
+    wheel_torque: float = 0.0
+    messages: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -149,3 +156,39 @@ class Health:
     message: str
     phase: Phase
     values: dict[str, float]
+
+
+class Failure(NamedTuple):
+    """Why a goal cannot be flown, and where the trouble is, if that is known."""
+
+    code: Code
+    message: str
+    trouble: Array | None = None
+
+
+class Journal:
+    """The events that have yet to be handed out, the latest refusal, and counts for diagnostics."""
+
+    def __init__(self) -> None:
+        self.refusal: Refusal | None = None
+        self.counts = dict.fromkeys(("goals", "plans", "failed_plans", "planning_seconds"), 0.0)
+        self._events: deque[Event] = deque(maxlen=_MOST_UNREAD_EVENTS)
+
+    def emit(
+        self,
+        now: float,
+        code: Code,
+        message: str,
+        goal_id: int = 0,
+        planning_seconds: float = 0.0,
+        *,
+        final: bool = False,
+        flight: Flight | None = None,
+    ) -> None:
+        """Report an event."""
+        text = printable(message)
+        self._events.append(Event(now, code, text, goal_id, final, planning_seconds, flight))
+
+    def take(self) -> tuple[Event, ...]:
+        """The events since the last call. Another thread may be emitting meanwhile."""
+        return tuple(self._events.popleft() for _ in range(len(self._events)))

@@ -10,7 +10,7 @@ from gusto_planner.options import DEFAULT_SOLVER, SOLVERS
 
 @dataclass(frozen=True, kw_only=True)
 class Settings:
-    """How the supervisor plans and watches. Gains are not here: they follow from the robot."""
+    """How the autopilot plans and watches. Gains are not here: they follow from the robot."""
 
     authority: float = 0.7
     """The share of the force and torque limits that plans use. The rest is for feedback."""
@@ -20,6 +20,8 @@ class Settings:
     """Metres off the path at which the robot counts as pushed."""
     odometry_timeout: float = 0.5
     """Seconds after which odometry is stale."""
+    odometry_loss: str = "coast"
+    """Without odometry: `coast` with no thrust, or first `brake` open loop on a checked path."""
     time_limit: float = 10.0
     """Seconds of wall time for one plan."""
     shooting: bool = True
@@ -30,6 +32,9 @@ class Settings:
     """Whether to brake and hold from the first odometry on, and not only from the first flight."""
     dry_run: bool = False
     """Whether every goal is plan-only, and nothing is ever commanded."""
+
+    look_ahead: bool = False
+    """Whether the robot flies only where its depth sensor has looked."""
 
     def __post_init__(self) -> None:
         for key in ("authority", "max_tracking_error", "odometry_timeout", "time_limit"):

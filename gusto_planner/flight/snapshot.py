@@ -1,87 +1,119 @@
-"""The world and the rules as they were when a job began, and the check of a flight against them."""
+"""The world, the other robots and the constraints as they were when a job or a check began."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from gusto_planner.arrays import Array
-from gusto_planner.control.body import figures
+from gusto_planner.control.body import capabilities
 from gusto_planner.flight.docking.berth import Berth, Corridors
+from gusto_planner.flight.seen_space import SeenSpace
 from gusto_planner.flight.settings import Settings
-from gusto_planner.flight.timeline import Timeline
 from gusto_planner.models import FreeFlyer
 from gusto_planner.problem import Scene
 from gusto_planner.sense.sight import Sight
-from gusto_planner.trajectory import Trajectory
 from gusto_planner.verify.clearance import room
 from gusto_planner.world import World
 
 
 @dataclass(frozen=True, eq=False)
-class Snapshot:
-    """All that a job may read. `world` replaces the scene's, and its time zero is `stamp`."""
+class Constraints:
+    """What a flight must keep to: the scene with its goal's clearance and rules, and its ports.
+
+    In the corridors of the berth that it leaves and of the one that it makes for, their approaches'
+    clearances hold for the hosts.
+    """
 
     scene: Scene
+    departure: Berth | None = None
+    destination: Berth | None = None
+
+    @property
+    def berths(self) -> tuple[Berth, ...]:
+        """The berths whose corridors may be entered."""
+        return tuple(b for b in (self.departure, self.destination) if b and b.approach)
+
+
+@dataclass(frozen=True, eq=False)
+class Snapshot:
+    """All that a job may read. `world` replaces the scene's, and its time zero is `stamp`.
+
+    `peers` holds the other robots as balls on their committed flights, from `peers_stamp` on.
+    `sight` tells what the mapped obstacles may hide. With `seen`, the robot must keep to that
+    space.
+    """
+
+    constraints: Constraints
     model: FreeFlyer
     settings: Settings
     world: World
     stamp: float
+    peers: World = field(default_factory=World)
+    peers_stamp: float = 0.0
     sight: Sight | None = None
-    is_seen: Callable[[Array], bool] | None = None
-    """With look-ahead: whether the robot stays in seen space along some positions."""
-    berths: tuple[Berth, ...] = ()
-    """The ports in whose corridors the approach's clearance holds for the host."""
+    seen: SeenSpace | None = None
+
+    @property
+    def scene(self) -> Scene:
+        """The scene, with the clearance and the rules that are in force."""
+        return self.constraints.scene
+
+    @property
+    def is_dynamic(self) -> bool:
+        """Whether any obstacle or other robot moves."""
+        return self.world.moving or self.peers.moving
 
     @property
     def horizon(self) -> float:
         """How long ahead a place that is held must stay clear: ample time to step aside."""
-        able = figures(self.model)
-        step = 2 * (able.reach + self.scene.clearance) + 0.5
+        able = capabilities(self.model)
+        step = 2 * (able.bounding_radius + self.scene.clearance) + 0.5
         rate = self.settings.authority * able.acceleration
         return float(step / self.model.max_speed + 2 * np.sqrt(step / rate))
+
+    def with_scene(self, scene: Scene) -> Snapshot:
+        """The same snapshot under another scene's clearance, rules and cost."""
+        return replace(self, constraints=replace(self.constraints, scene=scene))
+
+    def without_peers(self) -> Snapshot:
+        """The snapshot of the same robot if it were alone."""
+        return replace(self, peers=World()) if self.peers.obstacles else self
+
+    def with_peers_as_obstacles(self, now: float) -> Snapshot:
+        """The snapshot in which the other robots are part of the world."""
+        if not self.peers.obstacles:
+            return self
+        balls = self.peers.advanced(now - self.peers_stamp).obstacles
+        return replace(
+            self, world=self.world_at(now).with_obstacles(balls), stamp=now, peers=World()
+        )
 
     def world_at(self, time: float) -> World:
         """The world whose time zero is `time`."""
         return self.world.advanced(time - self.stamp)
 
     def room(self, states: Array, times: Array) -> Array:
-        """The room in states [..., time, state]."""
-        when = np.broadcast_to(times - self.stamp, states.shape[:-1])
-        states = states.reshape(when.size, -1)
-        flat = room(self.model, self.world, states, when.ravel())
-        if self.berths:
-            flat = self.corridors().credited(flat, states, when.ravel() + self.stamp)
+        """The distance to the nearest obstacle or robot, in states [..., time, state]."""
+        when = np.broadcast_to(times, states.shape[:-1])
+        states, flat_times = states.reshape(when.size, -1), when.ravel()
+        flat = room(self.model, self.world, states, flat_times - self.stamp)
+        if self.constraints.berths:
+            flat = self.corridors().credited(flat, states, flat_times)
+        if self.peers.obstacles:
+            flat = np.minimum(
+                flat, room(self.model, self.peers, states, flat_times - self.peers_stamp)
+            )
         return flat.reshape(when.shape)
 
     def corridors(self) -> Corridors:
-        """The check of a flight that may enter the `berths`."""
-        return Corridors(self.model, self.world, self.stamp, self.scene.clearance, self.berths)
+        """The room in the corridors that may be entered."""
+        berths = self.constraints.berths
+        return Corridors(self.model, self.world, self.stamp, self.scene.clearance, berths)
 
     def times(self, since: float, until: float) -> Array:
         """Times close enough together that no moving obstacle slips through the robot unseen."""
-        steps = (until - since) * self.world.top_speed / (figures(self.model).reach / 2 + 0.01)
+        speed = max(self.world.top_speed, self.peers.top_speed)
+        steps = (until - since) * speed / (capabilities(self.model).bounding_radius / 2 + 0.01)
         return np.linspace(since, until, int(np.clip(steps, 2, 1000)))
-
-    def conflict(self, timeline: Timeline, since: float) -> float | None:
-        """When the robot first breaks the clearance, in flight or while it holds the last pose."""
-        corridors = self.corridors()
-        ends = [flight.start for flight in timeline.flights[1:]]
-        for flight, until in zip(timeline.flights, [*ends, np.inf], strict=True):
-            begin = max(since, flight.start)
-            legs = [(flight.start, flight.trajectory)] if begin < min(until, flight.end) else []
-            held = max(begin, flight.end)
-            watched = min(until, since + self.horizon) - held
-            if watched > 0 and self.world.moving:
-                state, control = flight.rest.state, np.zeros((2, self.model.control_size))
-                hold = Trajectory(
-                    self.model, np.array([0, watched]), np.array([state] * 2), control
-                )
-                legs.append((held, hold))
-            for start, trajectory in legs:
-                found = corridors.conflict(trajectory, start, max(begin, start), since)
-                if found is not None and found[0] < until:
-                    return found[0]
-        return None

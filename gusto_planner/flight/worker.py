@@ -3,9 +3,13 @@
 from __future__ import annotations
 
 import threading
+import time
+from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Protocol
+
+_MOST_TIMINGS = 100
 
 Job = Callable[[threading.Event], Any]
 """A job takes the event that tells it to give up."""
@@ -103,6 +107,8 @@ class SimulatedWorker:
     def __init__(self, latency: float = 0.0) -> None:
         self.latency = latency
         self.jobs_run = 0
+        self.seconds: deque[float] = deque(maxlen=_MOST_TIMINGS)
+        """The processor time that each of the latest jobs took."""
         self._job: Job | None = None
         self._submitted = 0.0
 
@@ -115,8 +121,10 @@ class SimulatedWorker:
         if self._job is None or now < self._submitted + self.latency - 1e-9:
             return None
         job, self._job = self._job, None
-        self.jobs_run += 1
-        return _run(job, threading.Event())
+        self.jobs_run, began = self.jobs_run + 1, time.process_time()
+        done = _run(job, threading.Event())
+        self.seconds.append(time.process_time() - began)
+        return done
 
     def cancel(self) -> None:
         """Drop the job."""

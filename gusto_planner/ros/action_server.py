@@ -13,9 +13,9 @@ from rclpy.callback_groups import ReentrantCallbackGroup
 from rclpy.node import Node
 from rclpy.task import Future
 
+from gusto_planner.flight.autopilot import Autopilot
 from gusto_planner.flight.goals import Goal
 from gusto_planner.flight.reports import Code, Event, Progress
-from gusto_planner.flight.supervisor import Supervisor
 from gusto_planner.ros.convert import messages
 from gusto_planner.ros.convert.geometry import spatial
 from gusto_planner.ros.convert.outline import outline
@@ -28,7 +28,7 @@ _NOTHING = 0.02  # metres
 _KEEP_RESULT_SECONDS = 60
 
 Submit = Callable[[Callable[[], Goal]], int]
-"""Hands the supervisor the goal that a function reads, or its refusal, and returns the id."""
+"""Hands the autopilot the goal that a function reads, or its refusal, and returns the id."""
 
 
 class GoalServer:
@@ -39,13 +39,13 @@ class GoalServer:
         node: Node,
         name: str,
         interfaces: Interfaces,
-        supervisor: Supervisor,
+        autopilot: Autopilot,
         submit: Submit,
         requests: Requests,
         frame_id: str,
         height: Callable[[], float],
     ) -> None:
-        self._node, self._interfaces, self._supervisor = node, interfaces, supervisor
+        self._node, self._interfaces, self._autopilot = node, interfaces, autopilot
         self._submit, self._frame_id, self._is_fly_to = submit, frame_id, name == "fly_to"
         self._action = interfaces.fly_to if self._is_fly_to else interfaces.fly
         self._read = requests.fly_to if self._is_fly_to else requests.fly
@@ -111,7 +111,7 @@ class GoalServer:
         return result
 
     def _cancel(self, handle: Any) -> Any:
-        ended = self._supervisor.cancel(messages.now_of(self._node), self._id_of(handle))
+        ended = self._autopilot.cancel(messages.now_of(self._node), self._id_of(handle))
         return CancelResponse.ACCEPT if ended else CancelResponse.REJECT
 
     def _hand_out_results(self) -> None:
@@ -122,7 +122,7 @@ class GoalServer:
     def _publish_feedback(self) -> None:
         now = messages.now_of(self._node)
         for goal_id, (handle, _) in self._running.items():
-            if (progress := self._supervisor.progress(now, goal_id)) is None:
+            if (progress := self._autopilot.progress(now, goal_id)) is None:
                 continue
             if not self._is_news(now, progress):
                 continue

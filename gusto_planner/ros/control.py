@@ -7,7 +7,7 @@ import os
 import threading
 import time
 import traceback
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 
 import numpy as np
@@ -18,44 +18,43 @@ from rclpy.node import Node
 from rosgraph_msgs.msg import Clock
 from std_msgs.msg import Float64, Float64MultiArray
 
-from gusto_planner.arrays import Array
-from gusto_planner.control.thrusters import Allocator
-from gusto_planner.files import Robot
+from gusto_planner.flight.autopilot import Autopilot
 from gusto_planner.flight.reports import Output
-from gusto_planner.flight.supervisor import Supervisor
 from gusto_planner.ros.convert import messages
 from gusto_planner.ros.frames import own_frame
-from gusto_planner.ros.parameters import Values
 from gusto_planner.ros.subscriptions import SENSOR
 
 PERIOD = 0.02
 _EARLY = 0.001  # a simulated clock that steps by the period must not miss a tick by rounding
 _PAUSE_SECONDS = 0.5
 _PRIORITY = 10
-_WHEEL_SPEED_TIMEOUT = 0.5
 
 
 class Control:
-    """Ticks the supervisor at 50 Hz of the node's clock, and publishes what it commands."""
+    """Ticks the autopilot at 50 Hz of the node's clock, and publishes what it commands."""
 
     def __init__(
-        self, node: Node, supervisor: Supervisor, robot: Robot, report: Callable[[Output], None]
+        self,
+        node: Node,
+        autopilot: Autopilot,
+        report: Callable[[Output], None],
+        send: Callable[[Sequence[str]], None],
     ) -> None:
         self.body_frame = own_frame(node, "base_link")
         self.paused = False
         """Whether the clock stands still."""
         self.failure = ""
         """What the latest tick raised, if it did."""
-        self._node, self._supervisor, self._report = node, supervisor, report
-        self._zero = np.zeros(robot.model.control_size)
+        self._node, self._autopilot, self._report = node, autopilot, report
+        self._to_fleet, self._thrusters = send, autopilot.setup.robot.thrusters
+        shut = np.zeros(len(self._thrusters)) if self._thrusters else None
+        self._zero = Output(np.zeros(autopilot.model.control_size), thrusters=shut)
         self._commanding = False
         self._wrench = node.create_publisher(WrenchStamped, "wrench", 10)
         self._ticked = node.create_publisher(Clock, "controller_clock", SENSOR)
-        self._allocator = None if robot.thrusters is None else Allocator(robot.thrusters)
-        self._wheel_speed = (-math.inf, 0.0)
-        if robot.thrusters is not None:
+        if self._thrusters is not None:
             self._duty = node.create_publisher(Float64MultiArray, "thrusters", 10)
-            if robot.thrusters.has_wheel:
+            if self._thrusters.has_wheel:
                 self._wheel = node.create_publisher(Float64, "wheel_torque", 10)
                 node.create_subscription(Float64, "wheel_speed", self._on_wheel_speed, SENSOR)
 
@@ -72,11 +71,6 @@ class Control:
         """Begin to tick."""
         self._thread.start()
 
-    def configure(self, values: Values) -> None:
-        """Take new options."""
-        if self._allocator is not None:
-            self._allocator.min_duty = values["min_pulse"] / values["pwm_period"]
-
     def close(self, expected: bool) -> None:
         """Stop ticking. A last zero wrench follows any other, and is sent too if `expected`."""
         self._closed = True
@@ -88,7 +82,7 @@ class Control:
             self._wrench.wait_for_all_acked(Duration(seconds=0.2))
 
     def _on_wheel_speed(self, message: Float64) -> None:
-        self._wheel_speed = messages.now_of(self._node), message.data
+        self._autopilot.observe_wheel(messages.now_of(self._node), message.data)
 
     def _run(self) -> None:
         with suppress(OSError):  # only where the user may use real-time priorities
@@ -115,12 +109,13 @@ class Control:
 
     def _tick(self, now: float) -> None:
         try:
-            output = self._supervisor.tick(now)
+            output = self._autopilot.tick(now)
             if output.wrench is not None:
-                self._command(now, self._zero if self.paused else output.wrench)
+                self._command(now, self._zero if self.paused else output)
             elif self._commanding:
                 self._command(now, self._zero)
             self._commanding, self.failure = output.wrench is not None, ""
+            self._to_fleet(output.messages)
             if output.flights or output.events:
                 self._report(output)
         except Exception as error:
@@ -129,18 +124,16 @@ class Control:
                 self._command(now, self._zero)
             self._node.get_logger().error(traceback.format_exc(), throttle_duration_sec=1.0)
 
-    def _command(self, now: float, wrench: Array) -> None:
+    def _command(self, now: float, output: Output) -> None:
         with self._sending:
             if not self._closed:  # a tick that was held up must not follow the last zero
-                self._send(now, wrench)
+                self._send(now, output)
 
-    def _send(self, now: float, wrench: Array) -> None:
-        self._wrench.publish(messages.wrench_message(now, self.body_frame, wrench))
-        if self._allocator is None:
+    def _send(self, now: float, output: Output) -> None:
+        assert output.wrench is not None
+        self._wrench.publish(messages.wrench_message(now, self.body_frame, output.wrench))
+        if self._thrusters is None or output.thrusters is None:
             return
-        heard, speed = self._wheel_speed
-        fresh = 0 <= now - heard < _WHEEL_SPEED_TIMEOUT
-        actuation = self._allocator.allocate(now, wrench, speed if fresh else None)
-        if self._allocator.layout.has_wheel:
-            self._wheel.publish(Float64(data=float(actuation.wheel_torque)))
-        self._duty.publish(Float64MultiArray(data=actuation.duty.tolist()))
+        if self._thrusters.has_wheel:
+            self._wheel.publish(Float64(data=float(output.wheel_torque)))
+        self._duty.publish(Float64MultiArray(data=output.thrusters.tolist()))

@@ -28,14 +28,15 @@ from trajectory_msgs.msg import MultiDOFJointTrajectory
 
 from gusto_planner import rotations
 from gusto_planner.arrays import Array, ProblemError
-from gusto_planner.control.body import Motion, attitude_part, figures, gyroscopic
+from gusto_planner.control.body import Motion, attitude_part, capabilities, gyroscopic
 from gusto_planner.files import Setup
+from gusto_planner.flight.parameters import chosen_setup
 from gusto_planner.models import FreeFlyer
 from gusto_planner.ros.convert import clouds, messages
-from gusto_planner.ros.convert.geometry import HERE, spatial, xyz, xyzw, yaw_of
-from gusto_planner.ros.scenes import chosen_setup
+from gusto_planner.ros.convert.geometry import HERE, spatial, xyz, xyzw
 from gusto_planner.ros.simulator import start_state
 from gusto_planner.ros.subscriptions import LATCHED
+from gusto_planner.rotations import yaw_of
 from gusto_planner.targets import bound_parts, check_targets, middle
 from gusto_planner.trajectory import Trajectory
 from gusto_planner.verify.clearance import room
@@ -251,7 +252,7 @@ def _read_point(point: Any, model: FreeFlyer) -> tuple[Array, Array]:
     spin, spin_rate = [xyz(twist.angular), xyz(rate.angular)] @ rotations.to_matrix(attitude)
     if n == 2:
         attitude, spin, spin_rate = np.array([yaw_of(attitude)]), spin[2:], spin_rate[2:]
-    inertia = figures(model).inertia
+    inertia = capabilities(model).inertia
     torque = inertia @ spin_rate + gyroscopic(inertia, spin)
     state = np.r_[xyz(pose.translation)[:n], xyz(twist.linear)[:n], attitude, spin]
     return state, np.r_[model.mass * np.array(xyz(rate.linear)[:n]), torque]

@@ -1,4 +1,4 @@
-"""Takes in raw clouds and laser scans on a thread of its own, and builds the map of them."""
+"""Takes in raw clouds and laser scans on a thread of its own, and hands them to the autopilot."""
 
 from __future__ import annotations
 
@@ -14,18 +14,16 @@ from rclpy.node import Node
 from rclpy.serialization import deserialize_message
 from sensor_msgs.msg import LaserScan, PointCloud2
 
-from gusto_planner.arrays import ProblemError, finite
+from gusto_planner.arrays import ProblemError
+from gusto_planner.flight.autopilot import Autopilot
+from gusto_planner.flight.options import Values
 from gusto_planner.ros.convert import clouds, wire
 from gusto_planner.ros.convert.messages import now_of, seconds
 from gusto_planner.ros.frames import Frames
-from gusto_planner.ros.mapper import Mapper
 from gusto_planner.ros.mounts import Mounts
-from gusto_planner.ros.parameters import Values
 from gusto_planner.ros.seen import Seen
 from gusto_planner.ros.subscriptions import AnySubscription
-from gusto_planner.sense.images import RangeImage, scan_image
-from gusto_planner.sense.settings import SightSettings
-from gusto_planner.sense.sight import MAX_SENSORS, Sight
+from gusto_planner.sense.sight import MAX_SENSORS
 
 _LEAST_INTERVAL = 0.09  # seconds between the frames of one sensor that are used
 _REST_PER_WORK = 2  # so the thread takes a third of a core at most, and drops frames beyond that
@@ -40,16 +38,16 @@ class Depth:
     def __init__(
         self,
         node: Node,
-        sight: Sight,
+        autopilot: Autopilot,
         frames: Frames,
-        mapper: Mapper,
         values: Values,
         reject: Callable[[str], None],
     ) -> None:
         self.mounts = Mounts(frames, values["depth_mount"])
-        self._node, self._sight, self._mapper, self._reject = node, sight, mapper, reject
+        self._node, self._autopilot, self._reject = node, autopilot, reject
+        self._sight = autopilot.sight
         self._wake, self._closed = threading.Event(), False
-        self._seen = Seen(node, sight, frames.frame_id, values["seen_file"], self._wake.set)
+        self.seen = Seen(node, autopilot, frames.frame_id, values["seen_file"], self._wake.set)
         self._waiting: dict[str, tuple[str, float, Any, Any]] = {}
         self._used: dict[str, float] = {}
         self._faults: dict[str, tuple[float, str]] = {}
@@ -70,23 +68,15 @@ class Depth:
         for subscription in self._subscriptions:
             subscription.refresh()
 
-    def configure(self, settings: SightSettings, seen_file: str) -> None:
-        """Take new options, for the frames from now on."""
-        self._sight.settings, self._seen.path = settings, seen_file
-
     @property
     def faults(self) -> list[str]:
-        """What is wrong with the sensors or the map."""
+        """Why recent frames could not be used."""
         since = time.monotonic() - _FAULT_SECONDS
-        faults = [fault for when, fault in list(self._faults.values()) if when > since]
-        faults += self._sight.silent(now_of(self._node))
-        if lost := self._sight.map.forgotten:
-            faults.append(f"the map is full and forgot {lost} voxels: raise depth_megabytes")
-        return faults
+        return [fault for when, fault in list(self._faults.values()) if when > since]
 
     @property
     def figures(self) -> dict[str, str]:
-        """For diagnostics."""
+        """The cost of a frame and the size of the map, for diagnostics."""
         return {
             "depth_frame_seconds": f"{self._frame_seconds:.4g}",
             "depth_megabytes": f"{self._sight.map.megabytes:.3g}",
@@ -132,21 +122,21 @@ class Depth:
                     self._take(name, stamp, message, data)
             except ProblemError as error:
                 self._fail(topic, str(error))
-        self._seen.serve()
-        obstacles = self._sight.map.obstacles()
-        self._mapper.set_seen(obstacles)
+        self.seen.serve()
         if names:
             self._frame_seconds = (time.thread_time() - began) / len(names)
-        self._seen.show(obstacles)
+        self.seen.show(self._sight.map.version)
 
     def _take(self, name: str, stamp: float, message: Any, data: Any) -> None:
-        sensor, body = self.mounts.locate(message.header, stamp)
+        mount = self.mounts.locate(message.header, stamp, self._autopilot.model.dimension)
+        now = now_of(self._node)
+        source: dict[str, Any] = {"stamp": stamp, "sensor": name, "mount": mount}
         if data is None:
-            image: RangeImage | None = _read_scan(message)
+            keys = "angle_min", "angle_increment", "range_min", "range_max"
+            layout = {key: getattr(message, key) for key in keys}
+            self._autopilot.observe_scan(now, message.ranges, **layout, **source)
         else:
-            image = self._sight.image(name, clouds.read_image(message, data))
-        if image is not None:
-            self._sight.take(name, stamp, image, sensor, body, self._mapper.told(stamp))
+            self._autopilot.observe_depth(now, clouds.read_image(message, data), **source)
         self._used[name] = stamp
 
     def _fail(self, topic: str, cause: str) -> None:
@@ -164,12 +154,3 @@ def _topics(node: Node, key: str, names: str) -> list[str]:
         except Exception:  # rclpy has no public class for this
             raise ProblemError(f"parameter {key}", f"{topic!r} is no topic's name") from None
     return topics
-
-
-def _read_scan(scan: LaserScan) -> RangeImage:
-    first, step = finite("angle_min and angle_increment", [scan.angle_min, scan.angle_increment])
-    if step == 0 or not len(scan.ranges):
-        raise ProblemError("ranges", "a scan needs readings, and an angle_increment that is not 0")
-    if not scan.range_min < scan.range_max:
-        raise ProblemError("range_max", f"is {scan.range_max:g}, which is not above range_min")
-    return scan_image(scan.ranges, first, step, scan.range_min, scan.range_max)

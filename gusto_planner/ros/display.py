@@ -14,9 +14,9 @@ from visualization_msgs.msg import Marker, MarkerArray
 
 from gusto_planner.arrays import Array
 from gusto_planner.control.body import attitude_part
+from gusto_planner.control.timeline import Flight
 from gusto_planner.flight.goals import Pose, Targets
 from gusto_planner.flight.reports import Refusal
-from gusto_planner.flight.timeline import Flight
 from gusto_planner.models import FreeFlyer
 from gusto_planner.problem import Scene
 from gusto_planner.ros.convert import drawing

@@ -1,7 +1,8 @@
-"""The fleet's topic, its parameters and its service."""
+"""The fleet's topic and its service."""
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any
 
 from rclpy.exceptions import InvalidTopicNameException
@@ -12,73 +13,44 @@ from std_msgs.msg import String
 from std_srvs.srv import Trigger
 
 from gusto_planner.arrays import ProblemError
-from gusto_planner.flight.fleet.membership import Membership
-from gusto_planner.flight.fleet.supervisor import FleetSupervisor
-from gusto_planner.flight.settings import Settings
-from gusto_planner.flight.supervisor import Supervisor
-from gusto_planner.problem import Scene
-from gusto_planner.ros.parameters import Option, Values
+from gusto_planner.flight.autopilot import Autopilot
+from gusto_planner.ros.convert.messages import now_of
 
-FLEET_OPTIONS = {
-    "fleet": Option("", "The topic that the robots of a fleet share. Empty: none.", fixed=True),
-    "robot_name": Option("", "The name in the fleet. Empty: the node's namespace.", fixed=True),
-    "give_way": Option(Membership.give_way, "Leave a place that is in another's way.", fixed=True),
-    "fleet_silence": Option(
-        Membership.silence, "Seconds after which a robot counts as silent.", (1, 3600), fixed=True
-    ),
-    "fleet_patience": Option(
-        Membership.patience, "Seconds of standstill that make a deadlock.", (1, 1e6), fixed=True
-    ),
-}
 # A message that is sent again is older than the next, and sending must never hold up the wrench.
 _RADIO = QoSProfile(depth=100, reliability=ReliabilityPolicy.BEST_EFFORT)
 
 
-def make_supervisor(
-    node: Node, values: Values, scene: Scene, settings: Settings, **options: Any
-) -> Supervisor:
-    """A lone robot's supervisor or, with the `fleet` parameter, one that is wired to the fleet."""
-    if not values["fleet"]:
-        return Supervisor(scene, settings, **options)
-    topic = _topic(values["fleet"])
-    publisher = node.create_publisher(String, topic, _RADIO)
-    supervisor = FleetSupervisor(
-        scene,
-        settings,
-        membership=_membership(node, values),
-        send=lambda text: publisher.publish(String(data=text)),
-        **options,
-    )
+class FleetLink:
+    """Carries the autopilot's messages on a topic. With no topic, there are none."""
 
-    def on_forget(_: Any, response: Any) -> Any:
-        names = supervisor.forget_silent()
+    def __init__(self, node: Node, autopilot: Autopilot, topic: str) -> None:
+        self._node, self._autopilot = node, autopilot
+        if topic:
+            self._publisher = node.create_publisher(String, topic, _RADIO)
+            node.create_subscription(String, topic, self._on_message, _RADIO)
+            node.create_service(Trigger, "forget_silent", self._on_forget)
+
+    def send(self, texts: Sequence[str]) -> None:
+        """Publish messages for the fleet."""
+        for text in texts:
+            self._publisher.publish(String(data=text))
+
+    def _on_message(self, message: String) -> None:
+        self._autopilot.receive(now_of(self._node), message.data)
+
+    def _on_forget(self, _: Any, response: Any) -> Any:
+        names = self._autopilot.forget_silent()
         response.success = bool(names)
         response.message = f"forgot {', '.join(names)}" if names else "no robot is silent"
         return response
 
-    node.create_subscription(String, topic, lambda message: supervisor.hear(message.data), _RADIO)
-    node.create_service(Trigger, "forget_silent", on_forget)
-    return supervisor
 
-
-def _topic(name: str) -> str:
-    """It is absolute, or robots in different namespaces would not hear each other."""
-    topic = name if name.startswith("/") else f"/{name}"
+def fleet_topic(name: str) -> str:
+    """The topic of the parameter `fleet`: absolute, so that all namespaces share it."""
+    topic = name if name.startswith("/") or not name else f"/{name}"
     try:
-        validate_full_topic_name(topic)
+        if topic:
+            validate_full_topic_name(topic)
     except InvalidTopicNameException as error:
         raise ProblemError("parameter fleet", " ".join(str(error).split()[:-1])) from None
     return topic
-
-
-def _membership(node: Node, values: Values) -> Membership:
-    try:
-        return Membership(
-            name=values["robot_name"] or node.get_namespace().strip("/") or node.get_name(),
-            frame=values["frame_id"],
-            give_way=values["give_way"],
-            silence=values["fleet_silence"],
-            patience=values["fleet_patience"],
-        )
-    except ProblemError as error:
-        raise ProblemError("parameters robot_name and frame_id", str(error)) from None

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from gusto_planner.arrays import Array, ProblemError, finite, norms
-from gusto_planner.control.body import figures
+from gusto_planner.control.body import capabilities
+from gusto_planner.flight.parameters import chosen_setup
 from gusto_planner.problem import Scene
-from gusto_planner.ros.scenes import chosen_setup
 from gusto_planner.ros.simulator import start_state
 from gusto_planner.search.route import NoRoute, routes
 
@@ -33,7 +33,7 @@ def starts(scene: str, robot: str, count: int, given: Any = None) -> list[list[f
 
 def _round(scene: Scene, first: Array, count: int) -> Array:
     """`first` and free places near it, apart from each other, to each of which there is a way."""
-    world, radius = scene.world.still(), figures(scene.model).reach + scene.clearance
+    world, radius = scene.world.still(), capabilities(scene.model).bounding_radius + scene.clearance
     spread = _APART * radius * count ** (1 / len(first))
     points = (first + spread * np.random.default_rng(0).normal(size=(_DRAWS, len(first)))).round(2)
     points = points[scene.world.distance(points) >= _ELBOW_ROOM * radius]

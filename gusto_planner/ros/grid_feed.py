@@ -12,10 +12,10 @@ from rclpy.node import Node
 from rclpy.serialization import deserialize_message
 
 from gusto_planner.arrays import ProblemError
+from gusto_planner.flight.options import Values
 from gusto_planner.ros.convert import maps, wire
 from gusto_planner.ros.convert.messages import seconds
 from gusto_planner.ros.frames import Frames
-from gusto_planner.ros.parameters import Values
 from gusto_planner.ros.subscriptions import AnySubscription
 from gusto_planner.world import Obstacle
 

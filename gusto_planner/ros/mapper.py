@@ -1,4 +1,4 @@
-"""Takes in markers, grids and clouds on a thread of its own, and makes worlds of them."""
+"""Takes in markers, grids and clouds on a thread of its own, as obstacles for the autopilot."""
 
 from __future__ import annotations
 
@@ -17,21 +17,19 @@ from sensor_msgs.msg import PointCloud2
 from visualization_msgs.msg import Marker, MarkerArray
 
 from gusto_planner.arrays import Array, ProblemError
-from gusto_planner.control.body import figures
+from gusto_planner.control.body import capabilities
+from gusto_planner.flight.autopilot import Autopilot
+from gusto_planner.flight.options import Values
 from gusto_planner.flight.reports import Refusal
-from gusto_planner.models import FreeFlyer
-from gusto_planner.problem import Scene
 from gusto_planner.ros.convert import hints, maps, octrees, wire
 from gusto_planner.ros.convert.geometry import Placement, body_spheres
 from gusto_planner.ros.convert.messages import now_of, seconds
 from gusto_planner.ros.frames import Frames, UnknownFrameError
 from gusto_planner.ros.grid_feed import GridFeed
 from gusto_planner.ros.marker_table import MarkerTable
-from gusto_planner.ros.parameters import Values
 from gusto_planner.ros.subscriptions import AnySubscription
 from gusto_planner.sense.raw import RawFrames
-from gusto_planner.world import Obstacle, World
-from gusto_planner.world.shapes import Shape
+from gusto_planner.world import Obstacle
 
 MAX_MESSAGE_BYTES = 256_000_000
 MAX_MARKER_BYTES = 16_000_000
@@ -55,7 +53,7 @@ _READ_WITH = {
 
 
 class Mapper:
-    """The scene's world, plus every marker in force, the newest grid and cloud, and what is seen.
+    """Every marker in force, and the newest grid, cloud and octomap.
 
     Callbacks only store bytes. Input that cannot be used goes to `reject`, and the last good input
     of its topic stays in force. Input in a frame that is not known yet is tried until it is.
@@ -64,30 +62,23 @@ class Mapper:
     def __init__(
         self,
         node: Node,
-        scene: Scene,
+        autopilot: Autopilot,
         frames: Frames,
         values: Values,
-        deliver: Callable[[World, float], None],
         reject: Callable[[str], None],
     ) -> None:
-        assert isinstance(scene.model, FreeFlyer)
-        self.shown = scene.world, 0.0
-        """The newest world, and the time that is its zero."""
+        scene = autopilot.scene
         self.faults: list[str] = []
         """What is wrong with the input that should be in force."""
         self.intake_seconds = 0.0
         """The wall time that the last change of the world took."""
-        self._node, self._model, self._base = node, scene.model, scene.world
-        if scene.world.dimension is None:
-            self._base = World(dimension=scene.model.dimension)
-        self._frames, self._values, self._deliver, self._reject = frames, values, deliver, reject
+        self._node, self._autopilot, self._dimension = node, autopilot, scene.model.dimension
+        self._frames, self._values, self._reject = frames, values, reject
         self._table = MarkerTable(scene.model.dimension, len(scene.world.obstacles) + 5)
-        self._fields: dict[str, Obstacle | None] = dict.fromkeys(("map", "points", "octomap"))
         self._faults: dict[str, str] = {}
-        self._seen: tuple[Obstacle, ...] = ()
         self._raw_frames: RawFrames | None = RawFrames()
         self._states: deque[tuple[float, Array]] = deque(maxlen=_REMEMBERED_STATES)
-        self._epoch = self._before = 0.0
+        self._before = 0.0
 
         self._lock, self._wake, self._closed = threading.Lock(), threading.Event(), False
         self._newest: dict[str, bytes] = {}
@@ -100,7 +91,6 @@ class Mapper:
         ]
         self._grids = GridFeed(node, self._on_grid_update)
         self._points: Array | None = None
-        self._reach = figures(scene.model).reach + scene.clearance
         self._thread = threading.Thread(target=self._run, name="maps", daemon=True)
 
     def start(self) -> None:
@@ -134,25 +124,10 @@ class Mapper:
                 self._states.clear()
             self._states.append((stamp, state))
 
-    def set_seen(self, obstacles: tuple[Obstacle, ...]) -> None:
-        """Take what the depth sensors have seen."""
-        if obstacles is not self._seen:
-            with self._lock:
-                self._seen = obstacles
-                self._due.add("seen")
-            self._wake.set()
-
-    def told(self, time: float) -> World:
-        """What a sensor need not map, at a time: the scene, and markers that would leave trails."""
-        (world, epoch), fixed = self.shown, len(self._base.obstacles)
-        moving = [
-            item for item in world.obstacles[fixed:] if isinstance(item, Shape) and item.moving
-        ]
-        return self._base.with_obstacles(moving).advanced(time - epoch)
-
     def hint(self, refusal: Refusal) -> str:
         """What a parameter could do about a refusal that the grid or the cloud has caused."""
-        return hints.hint(refusal, self._grids.grid, self._points, self._reach)
+        room = capabilities(self._autopilot.model).bounding_radius + self._autopilot.scene.clearance
+        return hints.hint(refusal, self._grids.grid, self._points, room)
 
     def close(self) -> None:
         """End the thread, if it is between two inputs."""
@@ -207,11 +182,11 @@ class Mapper:
             due, self._due = self._due, set()
         began = time.monotonic()
         # Markers are quick to read and often urgent, so they do not wait for a large map.
-        if self._follow_clock() | self._read_markers("obstacles" in due) | ("seen" in due):
-            self._publish(began)
-        for topic in self._fields:
-            if topic in due and topic in self._newest and self._read_field(topic):
-                self._publish(began)
+        if self._follow_clock() | self._read_markers("obstacles" in due):
+            self._deliver("obstacles", self._table.obstacles(self._before), began)
+        for topic in ("map", "points", "octomap"):
+            if topic in due and topic in self._newest:
+                self._read_field(topic, began)
         if self._grids.fault:
             self._fail("map updates", self._grids.fault, repeat=False)
         else:
@@ -220,16 +195,13 @@ class Mapper:
         self.faults = [*self._faults.values(), *marker_faults]
 
     def _follow_clock(self) -> bool:
-        """Whether the world's time zero has changed: it is when the clock is first seen to run."""
+        """Whether the clock has jumped back, which moves the time of every marker."""
         now, before = now_of(self._node), self._before
         self._before = now
         if now < before:
             self._table.rewind(before - now)
             self._frames.forget()
-        if now < self._epoch or (now > 0 and self._epoch == 0):
-            self._epoch = now
-            return True
-        return False
+        return now < before
 
     def _read_markers(self, again: bool) -> bool:
         with self._lock:
@@ -260,20 +232,18 @@ class Mapper:
             raise UnknownFrameError("header.frame_id", found)
         return found
 
-    def _read_field(self, topic: str) -> bool:
+    def _read_field(self, topic: str, began: float) -> None:
         try:
             item = self._obstacle(topic, self._newest[topic])
-            World([item] if item else [])  # builds its search tables, while it can still be refused
+            self._deliver(topic, [item] if item else [], began)
         except Exception as error:
             waiting = isinstance(error, UnknownFrameError)
             self._fail(topic, str(error), repeat=not waiting)
             if waiting and self._frames.has_tf:
                 with self._lock:
                     self._due.add(topic)
-            return False
+            return
         self._faults.pop(topic, None)
-        self._fields[topic] = item
-        return True
 
     def _obstacle(self, topic: str, serialised: bytes) -> Obstacle | None:
         if topic == "map":
@@ -282,20 +252,20 @@ class Mapper:
         if topic == "points":
             return self._read_cloud(message, data)
         frame, body = self._frames.near(message.header), self._body_at(message.header)
-        return octrees.read_octree(message, data, frame, self._model.dimension, body, self._values)
+        return octrees.read_octree(message, data, frame, self._dimension, body, self._values)
 
     def _read_cloud(self, message: PointCloud2, data: memoryview) -> Obstacle | None:
         points = self._frames.exact(message.header).points(maps.read_points(message, data))
         stamp = seconds(message.header.stamp) or now_of(self._node)
         body = self._body_at(message.header)
-        robot = body[0][0][: self._model.dimension] if body else None
+        robot = body[0][0][: self._dimension] if body else None
         if self._raw_frames and self._raw_frames.suspects(stamp, points, robot, message.height > 1):
             self._raw_frames = None
             self._node.get_logger().warning(_RAW_FRAMES)
-        if self._model.dimension == 2:
+        if self._dimension == 2:
             few = points[:: len(points) // _POINTS_FOR_HINTS + 1]
             self._points = few[maps.within_heights(few, self._values)]
-        return maps.cloud_of(points, self._model.dimension, body, self._values)
+        return maps.cloud_of(points, self._dimension, body, self._values)
 
     def _body_at(self, header: Any) -> list[tuple[Array, float]]:
         """The robot's spheres when a message was made, if it has been seen at all."""
@@ -304,11 +274,8 @@ class Mapper:
             states = list(self._states)
         if not states:
             return []
-        return body_spheres(self._model, min(states, key=lambda s: abs(s[0] - stamp))[1])
+        return body_spheres(self._autopilot.model, min(states, key=lambda s: abs(s[0] - stamp))[1])
 
-    def _publish(self, began: float) -> None:
-        fields = [item for item in self._fields.values() if item is not None]
-        more = [*self._table.obstacles(self._epoch), *fields, *self._seen]
-        self.shown = self._base.with_obstacles(more) if more else self._base, self._epoch
-        self._deliver(*self.shown)
+    def _deliver(self, topic: str, obstacles: list[Obstacle], began: float) -> None:
+        self._autopilot.set_obstacles(self._before, topic, obstacles)
         self.intake_seconds = time.monotonic() - began

@@ -13,11 +13,11 @@ import numpy as np
 from visualization_msgs.msg import Marker
 
 from gusto_planner.arrays import Array, ProblemError
+from gusto_planner.flight.options import Values
 from gusto_planner.ros.convert.geometry import Placement, xyz
 from gusto_planner.ros.convert.marker_shapes import obstacles_of, velocity_of
 from gusto_planner.ros.convert.messages import seconds
 from gusto_planner.ros.frames import UnknownFrameError
-from gusto_planner.ros.parameters import Values
 from gusto_planner.sense.motion import LONGEST_GAP, Track
 from gusto_planner.world import Box, Cylinder, Obstacle, Sphere
 from gusto_planner.world.limits import MAX_OBSTACLES, check_count

@@ -10,6 +10,7 @@ import numpy as np
 from gusto_planner.arrays import ProblemError, unit
 from gusto_planner.ros.convert.geometry import HERE, Placement
 from gusto_planner.ros.frames import Frames, UnknownFrameError
+from gusto_planner.rotations import as_quaternion, lifted, to_matrix
 from gusto_planner.sense.poses import PoseHistory
 from gusto_planner.sense.sight import Frame
 
@@ -38,8 +39,18 @@ class Mounts:
         """Whether a frame is from before the odometry began, which is no fault of its own."""
         return self._began is None or self._began - _START_UP < stamp < self._began
 
-    def locate(self, header: Any, stamp: float) -> tuple[Frame, Frame]:
-        """The sensor and the body at `stamp`. This waits briefly: keep it off callbacks."""
+    def locate(self, header: Any, stamp: float, dimension: int) -> Frame:
+        """The sensor at `stamp`, in the body frame. This waits briefly: keep it off callbacks.
+
+        A planar robot's state has no height and no tilt, so those become part of the mount.
+        """
+        sensor, body = self._in_world(header, stamp)
+        if dimension == 2:
+            yaw = np.arctan2(body.matrix[1, :1], body.matrix[0, :1])
+            body = Frame(lifted(body.position[:2]), to_matrix(as_quaternion(yaw)))
+        return Frame((sensor.position - body.position) @ body.matrix, body.matrix.T @ sensor.matrix)
+
+    def _in_world(self, header: Any, stamp: float) -> tuple[Frame, Frame]:
         deadline = time.monotonic() + _PATIENCE
         while (body := self._poses.at(stamp)) is None:
             if stamp < self._poses.newest or time.monotonic() > deadline:

@@ -1,4 +1,4 @@
-"""The planner node: wires topics, parameters and the action to the flight supervisor."""
+"""The planner node: wires topics, parameters and the action to the `Autopilot`."""
 
 from __future__ import annotations
 
@@ -16,9 +16,12 @@ from rclpy.node import Node
 from std_srvs.srv import Trigger
 
 from gusto_planner.arrays import Array, ProblemError
+from gusto_planner.control.timeline import Flight
+from gusto_planner.flight.autopilot import Autopilot
 from gusto_planner.flight.goals import Goal, Pose
+from gusto_planner.flight.options import Values
+from gusto_planner.flight.parameters import OPTIONS
 from gusto_planner.flight.reports import Event, Level
-from gusto_planner.flight.timeline import Flight
 from gusto_planner.ros import parameters
 from gusto_planner.ros.action_server import GoalServer
 from gusto_planner.ros.control import Control
@@ -27,19 +30,15 @@ from gusto_planner.ros.convert.geometry import Placement
 from gusto_planner.ros.convert.requests import Requests
 from gusto_planner.ros.convert.typed import Interfaces
 from gusto_planner.ros.depth import Depth
-from gusto_planner.ros.depth_options import sight_settings
 from gusto_planner.ros.display import Display
-from gusto_planner.ros.fleet import make_supervisor
+from gusto_planner.ros.fleet import FleetLink, fleet_topic
 from gusto_planner.ros.frames import Frames
 from gusto_planner.ros.mapper import Mapper
-from gusto_planner.ros.planner_options import OPTIONS, flight_model, flight_settings
 from gusto_planner.ros.reporter import Diagnosis, Reporter
 from gusto_planner.ros.rviz.goal_marker import GoalMarker
-from gusto_planner.ros.scenes import chosen_setup, warn_of_invented_scene
+from gusto_planner.ros.scenes import warn_of_invented_scene
 from gusto_planner.ros.subscriptions import SENSOR
 from gusto_planner.ros.targets import TargetTopics
-from gusto_planner.sense.sight import Sight
-from gusto_planner.world import World
 
 _GOAL_QUEUE = 10
 _DISCOVERY_SECONDS = 0.25
@@ -50,22 +49,18 @@ class Planner(Node):
 
     def __init__(self) -> None:
         super().__init__("planner")
-        self._values: parameters.Values = parameters.declare(self, OPTIONS)
-        settings = flight_settings(self._values)
-        scene_name, self._setup = chosen_setup(self._values)
-        model = flight_model(self._setup, self._values)
-        scene = replace(self._setup.scene, model=model)
-        if not self._values["scene_obstacles"]:
-            scene = replace(scene, world=World(keep_in=scene.world.keep_in))
-        self._dimension = model.dimension
-        sight = Sight(model, sight_settings(self._values))
-        self._supervisor = supervisor = make_supervisor(
-            self, self._values, scene, settings, sight=sight, look_ahead=self._values["look_ahead"]
+        self._values: Values = parameters.declare(self, OPTIONS)
+        topic = fleet_topic(self._values["fleet"])
+        name = self._values["robot_name"] or self.get_namespace().strip("/") or self.get_name()
+        self._autopilot = autopilot = Autopilot(
+            threads=True, **{**self._values, "robot_name": name}
         )
+        scene, model, scene_name = autopilot.scene, autopilot.model, autopilot.scene_name
+        self._dimension = model.dimension
         # Loading a compiled module holds the interpreter, which must not happen in flight.
         for module in ("scipy.ndimage", "scipy.spatial"):
             import_module(module)
-        supervisor.prepare()
+        autopilot.prepare()
 
         self._frames = Frames(self, self._values["frame_id"])
         frame_id = self._frames.frame_id
@@ -83,12 +78,11 @@ class Planner(Node):
             answer=self._answer,
         )
         self._display = Display(self, frame_id, model, scene)
-        self._marker = GoalMarker(self, self._frames, model, supervisor, self._submit, scene.ports)
-        self._control: Control = Control(self, supervisor, self._setup.robot, reporter.report)
-        self._mapper = Mapper(
-            self, scene, self._frames, self._values, supervisor.set_world, reporter.report
-        )
-        self._depth = Depth(self, sight, self._frames, self._mapper, self._values, reporter.report)
+        self._marker = GoalMarker(self, self._frames, model, autopilot, self._submit, scene.ports)
+        self._fleet = FleetLink(self, autopilot, topic)
+        self._control: Control = Control(self, autopilot, reporter.report, self._fleet.send)
+        self._mapper = Mapper(self, autopilot, self._frames, self._values, reporter.report)
+        self._depth = Depth(self, autopilot, self._frames, self._values, reporter.report)
         self.create_subscription(Odometry, "odom", self._on_odometry, SENSOR)
         self.create_subscription(PoseStamped, "goal_pose", self._on_goal, _GOAL_QUEUE)
         self.create_subscription(PoseStamped, "goal_pose_2d", self._on_level_goal, _GOAL_QUEUE)
@@ -98,7 +92,7 @@ class Planner(Node):
         for intake in (self._mapper, self._depth):
             self.create_timer(_DISCOVERY_SECONDS, intake.find_publishers, clock=steady)
         warn_of_invented_scene(self, scene_name, model.dimension)
-        self._targets = TargetTopics(self, supervisor, self._read_state, reporter.report)
+        self._targets = TargetTopics(self, autopilot, self._read_state, reporter.report)
         self._actions = self._action_servers(interfaces) if interfaces is not None else []
         self._configure(self._values)
         parameters.watch(self, OPTIONS, self._values, self._configure)
@@ -113,12 +107,13 @@ class Planner(Node):
         self._control.close(expected=asked and commanding)
         if any(action.busy for action in self._actions):
             now = messages.now_of(self)
-            self._supervisor.stop(now)
-            self._reporter.report(replace(self._supervisor.tick(now), flights=()))
+            self._autopilot.stop(now)
+            self._reporter.report(replace(self._autopilot.tick(now), flights=()))
             deadline = time.monotonic() + 0.3
             while any(action.busy for action in self._actions) and time.monotonic() < deadline:
                 time.sleep(0.01)
-        for part in (self._supervisor, self._depth, self._mapper, self._reporter, self._marker):
+        self._fleet.send(self._autopilot.close())
+        for part in (self._depth, self._mapper, self._reporter, self._marker):
             part.close()
 
     def _interfaces(self) -> Interfaces | None:
@@ -134,18 +129,15 @@ class Planner(Node):
         if interfaces.fly is None:
             self.get_logger().warning("no fly action: the typed interfaces are old; build them")
         requests = Requests(self._frames, self._dimension, lambda: messages.now_of(self))
-        shared = interfaces, self._supervisor, self._submit, requests, self._frames.frame_id
+        shared = interfaces, self._autopilot, self._submit, requests, self._frames.frame_id
         names = ("fly_to", "fly") if interfaces.fly else ("fly_to",)
         return [GoalServer(self, name, *shared, lambda: self._height) for name in names]
 
-    def _configure(self, values: parameters.Values) -> None:
-        settings, model = flight_settings(values), flight_model(self._setup, values)
-        sight = sight_settings(values)
-        self._supervisor.configure(settings)
-        self._depth.configure(sight, values["seen_file"])
-        self._values, self._reporter.dry_run = values, settings.dry_run
-        self._control.configure(values)
-        self._supervisor.set_model(messages.now_of(self), model)
+    def _configure(self, values: Values) -> None:
+        changeable = {name: value for name, value in values.items() if not OPTIONS[name].fixed}
+        self._autopilot.configure(messages.now_of(self), **changeable)
+        self._depth.seen.path = values["seen_file"]
+        self._values, self._reporter.dry_run = values, values["dry_run"]
         self._mapper.configure(values)
         for action in self._actions:
             action.feedback_period = values["feedback_period"]
@@ -164,12 +156,12 @@ class Planner(Node):
         try:
             state = self._read_state(message, frame)
         except ProblemError as error:
-            self._supervisor.reject_odometry(self._note_odometry_fault(error))
+            self._autopilot.reject_odometry(self._note_odometry_fault(error))
             return
         self._odometry_fault = ""
         now = messages.now_of(self)
         stamp = messages.seconds(message.header.stamp) or now
-        self._supervisor.observe(now, state, stamp)
+        self._autopilot.observe(now, state, stamp, message.pose.covariance)
         self._control.body_frame = message.child_frame_id or self._control.body_frame
         if math.isfinite(state[0]):
             body = frame.holding(Placement.lenient("pose", message.pose.pose))
@@ -190,10 +182,10 @@ class Planner(Node):
         try:
             goal = read()
         except ProblemError as error:
-            return self._supervisor.refuse(messages.now_of(self), str(error))
+            return self._autopilot.request(messages.now_of(self), str(error))
         now = messages.now_of(self)
-        self._asked_to_fly |= not goal.plan_only and self._supervisor.state(now) is not None
-        return self._supervisor.request(now, goal)
+        self._asked_to_fly |= not goal.plan_only and self._autopilot.state(now) is not None
+        return self._autopilot.request(now, goal)
 
     def _on_goal(self, message: PoseStamped) -> None:
         self._submit(lambda: Goal(self._read_pose("pose", message)))
@@ -201,7 +193,7 @@ class Planner(Node):
     def _on_level_goal(self, message: PoseStamped) -> None:
         def at_present_height() -> Goal:
             pose = self._read_pose("pose", message)
-            state = self._supervisor.state(messages.now_of(self))
+            state = self._autopilot.state(messages.now_of(self))
             if self._dimension == 2 or state is None:
                 return Goal(pose)
             return Goal(Pose([*pose.position[:2], state[2]], pose.attitude))
@@ -211,23 +203,23 @@ class Planner(Node):
     def _on_stop(self, _: Any, response: Any) -> Any:
         now = messages.now_of(self)
         response.success, response.message = True, "braking to hold"
-        if self._supervisor.stop(now):
+        if self._autopilot.stop(now):
             return response
         if self._values["dry_run"]:
             response.success, response.message = False, "nothing is commanded in a dry run"
         else:
-            cause = self._supervisor.health(now).message
+            cause = self._autopilot.health(now).message
             response.success, response.message = False, f"will brake as soon as it can: {cause}"
         return response
 
     def _on_rearm(self, _: Any, response: Any) -> Any:
-        response.success = self._supervisor.rearm()
+        response.success = self._autopilot.rearm()
         response.message = "braking to hold" if response.success else "the thrust was not cut"
         return response
 
     def _explain(self, message: str) -> str:
         """A message that tells of the latest refusal, with any hint that the maps can give."""
-        refusal = self._supervisor.refusal
+        refusal = self._autopilot.refusal
         if refusal is None or not message.endswith(refusal.message):
             return message
         hint = self._mapper.hint(refusal)
@@ -238,14 +230,14 @@ class Planner(Node):
             action.finish(event, status)
 
     def _draw(self, flight: Flight | None) -> None:
-        now, (world, epoch) = messages.now_of(self), self._mapper.shown
-        state = self._supervisor.state(now)
-        refusal, targets = self._supervisor.refusal, self._supervisor.targets
+        now, (world, epoch) = messages.now_of(self), self._autopilot.world
+        state = self._autopilot.state(now)
+        refusal, targets = self._autopilot.refusal, self._autopilot.targets
         self._display.show(world, now - epoch, state, flight, refusal, self._height, targets)
         self._marker.update(state, self._height)
 
     def _diagnose(self) -> Diagnosis:
-        health = self._supervisor.health(messages.now_of(self))
+        health = self._autopilot.health(messages.now_of(self))
         faults = [*self._mapper.faults, *self._depth.faults]
         findings = [
             (Level.ERROR, self._control.failure),
@@ -257,7 +249,7 @@ class Planner(Node):
         level, summary = max((f for f in findings if f[1]), key=lambda finding: finding[0])
         values = {
             "phase": str(health.phase),
-            "obstacles": str(len(self._mapper.shown[0].obstacles)),
+            "obstacles": str(len(self._autopilot.world[0].obstacles)),
             "intake_seconds": f"{self._mapper.intake_seconds:.4g}",
             "rejected_inputs": str(len(faults)),
             **self._depth.figures,

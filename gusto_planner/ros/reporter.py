@@ -16,8 +16,8 @@ from rclpy.qos import DurabilityPolicy, QoSProfile
 from std_msgs.msg import Header
 from trajectory_msgs.msg import MultiDOFJointTrajectory
 
+from gusto_planner.control.timeline import Flight
 from gusto_planner.flight.reports import Code, Event, Level, Output
-from gusto_planner.flight.timeline import Flight
 from gusto_planner.ros.convert import messages
 from gusto_planner.ros.convert.typed import Interfaces
 from gusto_planner.ros.subscriptions import LATCHED

@@ -1,31 +1,13 @@
-"""The scene that a node's parameters choose, and a warning if it is not the robot's real world."""
+"""A warning for a node whose scene is invented, and not the robot's real world."""
 
 from __future__ import annotations
 
 from rclpy.clock import Clock, ClockType
 from rclpy.node import Node
 
-from gusto_planner.arrays import ProblemError
-from gusto_planner.files import Setup, load_robot, load_setup
-from gusto_planner.ros.parameters import SETUP, Values
+from gusto_planner.flight.parameters import DEFAULT_SCENES
 
-_DEFAULT, _PLANAR_DEFAULT = SETUP["scene"].default, "granite_table"
 _DISCOVERY_SECONDS = 3.0  # by when a simulator that was started with the planner has been found
-
-
-def chosen_setup(values: Values) -> tuple[str, Setup]:
-    """The scene's name and its setup. For a planar robot, a table stands in for the station."""
-    scene, robot = values["scene"], values["robot"] or None
-    if scene == _DEFAULT and robot and _is_planar(robot):
-        scene = _PLANAR_DEFAULT
-    return scene, load_setup(scene, robot)
-
-
-def _is_planar(robot: str) -> bool:
-    try:
-        return load_robot(robot).model.dimension == 2
-    except ProblemError:  # it may leave its model to the scene, whose loading names any fault
-        return False
 
 
 def warn_of_invented_scene(node: Node, scene: str, dimension: int) -> None:
@@ -41,6 +23,6 @@ def warn_of_invented_scene(node: Node, scene: str, dimension: int) -> None:
                 f" empty_{dimension}d"
             )
 
-    if scene in (_DEFAULT, _PLANAR_DEFAULT):
+    if scene in DEFAULT_SCENES:
         steady = Clock(clock_type=ClockType.STEADY_TIME)
         timer = node.create_timer(_DISCOVERY_SECONDS, check, clock=steady)

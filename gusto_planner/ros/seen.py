@@ -16,9 +16,9 @@ from std_srvs.srv import Trigger
 
 from gusto_planner.arrays import ProblemError
 from gusto_planner.files.pcd import write_pcd
+from gusto_planner.flight.autopilot import Autopilot
 from gusto_planner.ros.convert import clouds, messages
 from gusto_planner.ros.subscriptions import LATCHED
-from gusto_planner.sense.sight import Sight
 
 _LEAST_SECONDS = 0.5  # between two messages
 _REST_PER_WORK = 50
@@ -28,12 +28,12 @@ class Seen:
     """Requests wait for the map's own thread, so that a slow disk holds up no odometry."""
 
     def __init__(
-        self, node: Node, sight: Sight, frame_id: str, path: str, wake: Callable[[], None]
+        self, node: Node, autopilot: Autopilot, frame_id: str, path: str, wake: Callable[[], None]
     ) -> None:
         self.path = path
-        self._node, self._sight, self._frame_id, self._wake = node, sight, frame_id, wake
+        self._node, self._autopilot, self._frame_id, self._wake = node, autopilot, frame_id, wake
         self._publisher = node.create_publisher(PointCloud2, "seen", LATCHED)
-        self._shown: object = sight.map.obstacles()
+        self._shown: object = autopilot.sight.map.version
         self._next = 0.0
         self._requests: deque[tuple[Callable[[], str], Future]] = deque()
         group = ReentrantCallbackGroup()
@@ -55,7 +55,7 @@ class Seen:
             return
         began, self._shown = time.thread_time(), version
         header = messages.header(messages.now_of(self._node), self._frame_id)
-        self._publisher.publish(clouds.cloud_message(header, self._sight.map.points()[None]))
+        self._publisher.publish(clouds.cloud_message(header, self._autopilot.seen()[None]))
         rest = _REST_PER_WORK * (time.thread_time() - began)
         self._next = time.monotonic() + max(rest, _LEAST_SECONDS)
 
@@ -70,15 +70,16 @@ class Seen:
         return call
 
     def _clear(self) -> str:
-        self._sight.map.clear()
+        self._autopilot.clear_seen()
         return "the map is cleared"
 
     def _save(self) -> str:
-        points, path = self._sight.map.points(), Path(self.path).expanduser().absolute()
+        points, path = self._autopilot.seen(), Path(self.path).expanduser().absolute()
         if not len(points):
             raise ProblemError("", "no obstacle has been seen, so nothing was written")
         if path.suffix.lower() != ".pcd":
             raise ProblemError("parameter seen_file", f"must end in .pcd, got {self.path!r}")
         write_pcd(path, points)
-        entry = f"{{type: cloud, file: {path}, resolution: {self._sight.settings.resolution:g}}}"
+        resolution = self._autopilot.sight.settings.resolution
+        entry = f"{{type: cloud, file: {path}, resolution: {resolution:g}}}"
         return f"saved {len(points)} points; as a scene's obstacle: {entry}"

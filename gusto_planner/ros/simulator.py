@@ -17,14 +17,14 @@ from std_msgs.msg import Float64, Float64MultiArray
 
 from gusto_planner.arrays import Array, ProblemError, vector
 from gusto_planner.files import Setup
-from gusto_planner.flight.simulator import SimulatedRobot
+from gusto_planner.flight.options import Option
+from gusto_planner.flight.parameters import SETUP, chosen_setup
 from gusto_planner.ros import parameters, surroundings
 from gusto_planner.ros.convert import messages
 from gusto_planner.ros.convert.geometry import xyz
 from gusto_planner.ros.frames import own_frame, tf2_ros
-from gusto_planner.ros.parameters import Option
-from gusto_planner.ros.scenes import chosen_setup
 from gusto_planner.ros.subscriptions import SENSOR
+from gusto_planner.simulate.robot import SimulatedRobot
 from gusto_planner.verify.clearance import room
 
 PERIOD = 0.02
@@ -33,7 +33,7 @@ _MOST_LAG = 0.07  # simulated seconds by which the clock may run ahead of the co
 _SILENCE = 1.0  # wall seconds without a command, after which the clock stops slowing for one
 _GONE = 10.0  # wall seconds without its clock, after which a controller is no longer awaited
 
-OPTIONS = parameters.SETUP | {
+OPTIONS = SETUP | {
     **surroundings.OPTIONS,
     "start_position": Option([], "Where the robot starts. Empty: the scene's start.", fixed=True),
     "drive": Option(

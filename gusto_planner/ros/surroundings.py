@@ -14,12 +14,12 @@ from gusto_planner import rotations
 from gusto_planner.arrays import Array, ProblemError
 from gusto_planner.files.fields import Field
 from gusto_planner.files.worlds import read_world
-from gusto_planner.flight.camera import DepthCamera
-from gusto_planner.flight.contacts import Contacts
+from gusto_planner.flight.options import Option, Values
 from gusto_planner.problem import Scene
 from gusto_planner.ros.convert import clouds, messages
 from gusto_planner.ros.convert.geometry import spatial
-from gusto_planner.ros.parameters import Option, Values
+from gusto_planner.simulate.camera import DepthCamera
+from gusto_planner.simulate.contacts import ContactDetector
 
 _PLANAR_ROWS = 5  # a planar world is the same at every height
 
@@ -45,7 +45,7 @@ class Surroundings:
             file.record(("obstacles",))
             untold = read_world(file, scene.model.dimension)
             self._world = scene.world.with_obstacles(untold.obstacles)
-        self._contacts = Contacts(scene.model, self._world)
+        self._contacts = ContactDetector(scene.model, self._world)
         self._reports = node.create_publisher(String, "contacts", 10)
         self._camera = _camera(values, scene.model.dimension) if values["camera"] else None
         if self._camera is not None:
@@ -53,7 +53,7 @@ class Surroundings:
         self._period, self._random = 1 / values["camera_rate"], np.random.default_rng(0)
         self._epoch, self._frame = math.inf, -1
         # Machine code takes a second to load, for which the odometry must not pause in flight.
-        Contacts(scene.model, self._world).report(scene.problem({}, {}).start, 0.0)
+        ContactDetector(scene.model, self._world).report(scene.problem({}, {}).start, 0.0)
         if self._camera is not None:
             self._camera.cloud(self._world, np.zeros(3), np.eye(3), self._random)
 

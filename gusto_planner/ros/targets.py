@@ -9,7 +9,7 @@ from nav_msgs.msg import Odometry
 from rclpy.node import Node
 
 from gusto_planner.arrays import Array, ProblemError
-from gusto_planner.flight.supervisor import Supervisor
+from gusto_planner.flight.autopilot import Autopilot
 from gusto_planner.ros.convert import messages
 from gusto_planner.ros.subscriptions import SENSOR
 
@@ -23,11 +23,11 @@ class TargetTopics:
     def __init__(
         self,
         node: Node,
-        supervisor: Supervisor,
+        autopilot: Autopilot,
         read: Callable[[Odometry], Array],
         report: Callable[[str], None],
     ) -> None:
-        self._node, self._supervisor, self._read, self._report = node, supervisor, read, report
+        self._node, self._autopilot, self._read, self._report = node, autopilot, read, report
         self._rejected: set[str] = set()
         self.asked_to_fly = False
         node.create_subscription(Odometry, "goal_odom", self._on_goal, _GOAL_QUEUE)
@@ -38,16 +38,16 @@ class TargetTopics:
         try:
             sighting = self._sighting(now, message)
         except ProblemError as error:
-            self._supervisor.refuse(now, f"goal_odom: {error}")
+            self._autopilot.request(now, f"goal_odom: {error}")
             return
-        self.asked_to_fly |= self._supervisor.state(now) is not None
-        self._supervisor.follow(now, *sighting)
+        self.asked_to_fly |= self._autopilot.state(now) is not None
+        self._autopilot.follow(now, *sighting)
 
     def _on_news(self, message: Odometry) -> None:
         """Each stream's fault is reported once, until it mends."""
         now, name = messages.now_of(self._node), message.child_frame_id
         try:
-            self._supervisor.observe_target(now, *self._sighting(now, message))
+            self._autopilot.observe_target(now, *self._sighting(now, message))
             self._rejected.discard(name)
         except ProblemError as error:
             if name not in self._rejected:

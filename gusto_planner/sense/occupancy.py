@@ -47,6 +47,11 @@ class OccupancyMap:
         """How many occupied voxels were dropped for want of memory."""
 
     @property
+    def version(self) -> object:
+        """A value that is another object whenever `obstacles` has given new ones."""
+        return self._obstacles
+
+    @property
     def megabytes(self) -> float:
         """The memory that the blocks in use take."""
         return float(self._capacity - self._voxels.spare[0]) * voxels.BLOCK_BYTES / 2**20
@@ -57,6 +62,10 @@ class OccupancyMap:
         if self._voxels.spare[0] < _LOW * self._capacity:
             self._make_room()
         integrate(self._voxels, self._frames % 256, points, lone, rays)
+
+    def erase(self, center: Array, radius: float) -> None:
+        """Forget the returns within a ball or, with a planar `center`, within an upright column."""
+        voxels.erase(self._voxels, self._voxels.occupied.nonzero()[0], center, radius)
 
     def points(self) -> Array:
         """One point for each occupied voxel, where its returns were: [n, 3]."""

@@ -11,7 +11,7 @@ from gusto_planner import rotations
 from gusto_planner.arrays import Array
 from gusto_planner.sense.sight import Frame
 
-_REMEMBERED = 2000  # poses: two seconds of the fastest odometry
+_REMEMBERED = 3.0  # seconds: longer than any frame is under way
 _WIDEST_GAP = 0.5  # seconds between two poses across which the body's way is guessed
 _SAME_TIME = 2e-3  # seconds; at 1 rad/s that is less than a centimetre at 4 m
 
@@ -20,7 +20,7 @@ class PoseHistory:
     """One thread adds poses, and another asks."""
 
     def __init__(self) -> None:
-        self._poses: deque[tuple[float, Array, Array]] = deque(maxlen=_REMEMBERED)
+        self._poses: deque[tuple[float, Array, Array]] = deque()
 
     def add(self, stamp: float, position: Array, attitude: Array) -> None:
         """Note a pose. One that is out of order is dropped, unless time has jumped back."""
@@ -28,6 +28,8 @@ class PoseHistory:
             self._poses.clear()
         if stamp > self.newest:
             self._poses.append((stamp, position, attitude))
+            while self._poses[0][0] < stamp - _REMEMBERED:
+                self._poses.popleft()
 
     @property
     def newest(self) -> float:

@@ -11,6 +11,7 @@ import numpy as np
 from gusto_planner.arrays import Array, ProblemError, norms
 from gusto_planner.compiled import Flags
 from gusto_planner.models import FreeFlyer
+from gusto_planner.rotations import lifted
 from gusto_planner.sense.images import Lens, RangeImage
 from gusto_planner.sense.occupancy import OccupancyMap
 from gusto_planner.sense.rays import Rays
@@ -53,9 +54,22 @@ class Sight:
         if self._dimension == 2 and not any(settings.axis[:2]):
             raise ProblemError("axis", "a planar robot cannot look along its z axis")
         self.map = OccupancyMap(model.dimension, settings.resolution, settings.megabytes)
-        spheres = model.body or [((0.0,) * model.dimension, model.radius)]
-        self._body = [(np.r_[center, 0.0][:3], radius) for center, radius in spheres]
         self._sensors: dict[str, _Sensor] = {}
+        self._model, self._body = model, _spheres(model)
+
+    def set_body(self, model: FreeFlyer, body: Frame) -> None:
+        """Take the robot's shape, which a flight mode may change, so that it is never mapped."""
+        if model is not self._model:
+            self._model, self._body = model, _spheres(model)
+            self.erase_body(body)
+
+    def erase_body(self, body: Frame) -> None:
+        """Forget the returns that lie within the robot's own body, at a pose."""
+        margin = self.settings.self_margin + self.settings.resolution / 2
+        for center, radius in self._body:
+            self.map.erase(
+                (body.position + body.matrix @ center)[: self._dimension], radius + margin
+            )
 
     def image(self, name: str, points: Any) -> RangeImage | None:
         """A sensor's cloud [row, column, 3], in its own frame, as an image for `take`."""
@@ -107,6 +121,11 @@ class Sight:
             for name, sensor in self._sensors.items()
             if self.settings.timeout < abs(now - sensor.stamp) < math.inf
         ]
+
+    def warnings(self, now: float) -> list[str]:
+        """What is wrong with the sensors or the map, whether or not the robot looks ahead."""
+        full = f"the map is full and forgot {self.map.forgotten} voxels: raise depth_megabytes"
+        return self.silent(now) + [full] * bool(self.map.forgotten)
 
     def fault(self, now: float) -> str:
         """Why the robot cannot see ahead, or nothing."""
@@ -165,3 +184,8 @@ class Sight:
         if n == 2:
             new &= (points[:, 2] >= settings.min_height) & (points[:, 2] <= settings.max_height)
         return new
+
+
+def _spheres(model: FreeFlyer) -> list[tuple[Array, float]]:
+    spheres = model.body or [((0.0,) * model.dimension, model.radius)]
+    return [(lifted(np.array(center)), radius) for center, radius in spheres]

@@ -11,7 +11,7 @@ from typing import Annotated, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from gusto_planner.compiled import Flags, IndexMatrix, IndexVector, Matrix, kernel, leaf
+from gusto_planner.compiled import Flags, IndexMatrix, IndexVector, Matrix, Vector, kernel, leaf
 
 SIDE = 8
 _VOLUME = SIDE**3
@@ -149,3 +149,22 @@ def occupied_points(voxels: Voxels, slots: IndexVector, points: Matrix) -> None:
                 for axis in range(3):
                     points[count, axis] = point_of(voxels, slot, cell, axis)
                 count += 1
+
+
+@kernel
+def erase(voxels: Voxels, slots: IndexVector, center: Vector, radius: float) -> None:
+    """Make unseen the occupied voxels of some blocks that lie within `radius` of `center`."""
+    reach = radius + SIDE * voxels.resolution
+    for slot in slots:
+        is_near = True
+        for axis in range(len(center)):
+            middle = (voxels.blocks[slot, axis] + 0.5) * SIDE * voxels.resolution
+            is_near &= abs(middle - center[axis]) < reach
+        for cell in range(_VOLUME if is_near else 0):
+            if voxels.state[slot, cell] & OCCUPIED:
+                squared = 0.0
+                for axis in range(len(center)):
+                    squared += (point_of(voxels, slot, cell, axis) - center[axis]) ** 2
+                if squared < radius**2:
+                    voxels.state[slot, cell], voxels.changed[slot] = 0, True
+                    voxels.occupied[slot] -= 1

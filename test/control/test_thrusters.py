@@ -1,15 +1,12 @@
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 import pytest
 from scipy.optimize import linprog
 
-from benchmarks import campaign_rig
 from gusto_planner.arrays import ProblemError
 from gusto_planner.control.thrusters import Allocator, ThrusterLayout
 from gusto_planner.files import load_robot
-from gusto_planner.flight.settings import Settings
 from gusto_planner.models import FreeFlyer2D
 
 PLAIN = ThrusterLayout(
@@ -89,11 +86,13 @@ def test_a_goal_is_flown_on_valves(make_bench, make_scene, layout):
     assert bench.true.attitude == pytest.approx([2.5], abs=np.radians(2))
 
 
-def test_a_minimum_pulse_saves_gas_in_a_hold(make_bench, make_scene, monkeypatch):
+def test_a_minimum_pulse_saves_gas_in_a_hold(make_bench, make_scene):
     robot, gas = load_robot("freeflyer2"), []
     for min_duty in (0.0, 0.1):
-        monkeypatch.setattr(campaign_rig, "Allocator", partial(Allocator, min_duty=min_duty))
-        scene, hold = make_scene(model=robot.model), Settings(hold_on_start=True)
+        scene, hold = (
+            make_scene(model=robot.model),
+            {"hold_on_start": True, "min_pulse": 0.1 * min_duty},
+        )
         bench = make_bench(scene=scene, thrusters=robot.thrusters, settings=hold, noise=0.001)
         bench.run(15)
         allocator = Allocator(robot.thrusters, min_duty)

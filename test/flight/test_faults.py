@@ -3,10 +3,10 @@ import threading
 import numpy as np
 import pytest
 
-from gusto_planner.flight import guard, planning
 from gusto_planner.flight.goals import Goal, Pose
+from gusto_planner.flight.monitors import collision
+from gusto_planner.flight.planning import transfer
 from gusto_planner.flight.reports import Code, Level, Phase
-from gusto_planner.flight.settings import Settings
 from gusto_planner.flight.supervisor import Supervisor
 from gusto_planner.world import Box, Sphere
 
@@ -17,24 +17,24 @@ def broken(*_, **__):
 
 @pytest.mark.parametrize("code", [Code.STOPPED, Code.CANCELLED])
 def test_stop_and_cancel_brake_and_hold(either, code):
-    goal, supervisor = either.under_way(), either.supervisor
+    goal, autopilot = either.under_way(), either.autopilot
     expected = either.true.position[0] + either.true.velocity[0] ** 2 / (2 * 0.7 * 0.25)
     stopping = code is Code.STOPPED
-    assert supervisor.stop(either.now) if stopping else supervisor.cancel(either.now, goal)
+    assert autopilot.stop(either.now) if stopping else autopilot.cancel(either.now, goal)
     either.run(0.5)
-    assert supervisor.health(either.now).phase is Phase.BRAKING
+    assert autopilot.health(either.now).phase is Phase.BRAKING
     either.assert_holds(3.0)
     assert either.outcome(goal).code is code
     assert either.true.position[0] == pytest.approx(expected, abs=0.08)
     assert max(either.steps()) < 1e-6
-    assert not supervisor.cancel(either.now, goal)
+    assert not autopilot.cancel(either.now, goal)
 
 
 def test_cancelling_a_goal_that_has_no_plan_yet_leaves_the_flight_alone(bench):
     running = bench.under_way(2.0)
     waiting = bench.send([0, 1])
     bench.step()
-    assert bench.supervisor.cancel(bench.now, waiting)
+    assert bench.autopilot.cancel(bench.now, waiting)
     bench.assert_arrives(running, 2.0)
     assert bench.outcome(waiting).code is Code.CANCELLED
 
@@ -43,7 +43,7 @@ def test_stop_drops_a_plan_that_is_being_made(bench):
     bench.under_way()
     waiting = bench.send([0, 1])
     bench.step()
-    bench.supervisor.stop(bench.now)
+    bench.autopilot.stop(bench.now)
     bench.assert_holds(3.0)
     assert bench.codes(waiting) == [Code.ACCEPTED, Code.STOPPED]
 
@@ -51,7 +51,7 @@ def test_stop_drops_a_plan_that_is_being_made(bench):
 def test_stop_does_not_wait_for_a_busy_checker(bench):
     bench.under_way()
     bench.checker.latency = 100.0
-    bench.supervisor.stop(bench.now)
+    bench.autopilot.stop(bench.now)
     assert bench.run(0.4, lambda: bench.flights[-1].braking)
 
 
@@ -118,21 +118,21 @@ def test_bad_odometry_gives_zero_wrench_and_then_a_hold(make_bench, sensor, afte
     assert bench.outcome(goal).code is Code.ODOMETRY_LOST
     bench.run(0.2)
     assert not np.any(bench.wrenches[-11:])
-    health = bench.supervisor.health(bench.now)
+    health = bench.autopilot.health(bench.now)
     assert (health.level, health.phase) == (Level.ERROR, Phase.NO_ODOMETRY)
     assert words in health.message
     assert bench.finish(bench.send([1, 0, 0])).code is Code.NO_ODOMETRY
     bench.sensor = lambda state: state
     bench.assert_holds(3.0)
     assert bench.true.position[0] < 1.5
-    assert bench.supervisor.health(bench.now).level is Level.OK
+    assert bench.autopilot.health(bench.now).level is Level.OK
 
 
 @pytest.mark.parametrize("offset", [-0.6, 0.6])
 def test_odometry_on_another_clock_is_not_flown_on(bench, offset):
-    bench.sensor = lambda state: bench.supervisor.observe(bench.now, state, bench.now + offset)
+    bench.sensor = lambda state: bench.autopilot.observe(bench.now, state, bench.now + offset)
     bench.run(0.6)
-    health = bench.supervisor.health(bench.now)
+    health = bench.autopilot.health(bench.now)
     assert health.level is Level.ERROR
     assert "0.6 s" in health.message
 
@@ -140,7 +140,7 @@ def test_odometry_on_another_clock_is_not_flown_on(bench, offset):
 def test_a_solver_that_raises_is_reported_and_the_next_goal_flies(bench, monkeypatch):
     running = bench.under_way(2.0)
     with monkeypatch.context() as patch:
-        patch.setattr(planning, "plan", broken)
+        patch.setattr(transfer, "plan", broken)
         outcome = bench.finish(bench.send([0, 1]))
     assert outcome.code is Code.PLANNER_ERROR
     assert "out of order" in outcome.message
@@ -150,29 +150,29 @@ def test_a_solver_that_raises_is_reported_and_the_next_goal_flies(bench, monkeyp
 
 def test_a_replan_that_times_out_is_reported_and_the_robot_stops(bench):
     goal = bench.under_way()
-    bench.supervisor.configure(Settings(time_limit=1e-6))
+    bench.autopilot.configure(bench.now, time_limit=1e-6)
     bench.add(Sphere([2.8, 0], 0.3))
     bench.assert_holds()
     assert bench.codes().count(Code.TIMEOUT) == 1
     assert bench.planner.jobs_run <= 1 + 4 + 1, "at most three retries, and one at rest"
     assert bench.least_room() > 0.05
-    bench.supervisor.configure(Settings())
+    bench.autopilot.configure(bench.now, time_limit=10.0, dry_run=False)
     bench.assert_arrives(goal, 4)
 
 
 def test_a_path_that_cannot_be_checked_is_not_flown(bench, monkeypatch):
     goal = bench.under_way()
     with monkeypatch.context() as patch:
-        patch.setattr(guard, "inspect", broken)
+        patch.setattr(collision, "inspect", broken)
         bench.add(Sphere([0, 1.5], 0.1))
         bench.assert_holds(4.0)
-        assert bench.supervisor.health(bench.now).level is Level.ERROR
+        assert bench.autopilot.health(bench.now).level is Level.ERROR
     bench.assert_arrives(goal, 4)
 
 
 def test_a_pause_leaves_the_flight_where_it_was(bench):
     goal = bench.under_way(2.0)
-    wrenches = [bench.supervisor.tick(bench.now).wrench for _ in range(100)]
+    wrenches = [bench.autopilot.tick(bench.now).wrench for _ in range(100)]
     assert np.ptp(wrenches, axis=0).max() < 1e-9
     bench.assert_arrives(goal, 2.0)
     assert len(bench.flights) == 1
@@ -207,41 +207,39 @@ def test_ticks_go_on_and_close_returns_in_mid_solve(make_scene, monkeypatch):
             cancelled.set()
         raise RuntimeError("cancelled")
 
-    monkeypatch.setattr(planning, "plan", endless)
-    supervisor = Supervisor(make_scene())
-    supervisor.observe(0.0, np.zeros(6))
-    supervisor.request(0.0, Goal(Pose([1, 0])))
-    supervisor.tick(0.0)
+    monkeypatch.setattr(transfer, "plan", endless)
+    autopilot = Supervisor(make_scene())
+    autopilot.observe(0.0, np.zeros(6))
+    autopilot.request(0.0, Goal(Pose([1, 0])))
+    autopilot.tick(0.0)
     assert solving.wait(30)
-    assert supervisor.tick(0.02).events == ()
-    supervisor.close()
+    assert autopilot.tick(0.02).events == ()
+    autopilot.close()
     assert cancelled.wait(30)
 
 
 def test_every_goal_ends_once_whatever_other_threads_do(make_scene):
     scene, events, done = make_scene(), [], threading.Event()
-    supervisor = Supervisor(scene)
-    supervisor.observe(0.0, np.zeros(6))
+    autopilot = Supervisor(scene)
+    autopilot.observe(0.0, np.zeros(6))
 
     def pester(seed):
         random = np.random.default_rng(seed)
         for _ in range(100):
-            goal = supervisor.request(
-                0.0, Goal(Pose(random.uniform(-1, 1, 2)), plan_only=seed == 0)
-            )
-            supervisor.set_world(scene.world.with_obstacles([Sphere([4, 0], 0.1)]), 0.0)
-            supervisor.health(0.0)
+            goal = autopilot.request(0.0, Goal(Pose(random.uniform(-1, 1, 2)), plan_only=seed == 0))
+            autopilot.set_world(scene.world.with_obstacles([Sphere([4, 0], 0.1)]), 0.0)
+            autopilot.health(0.0)
             done.wait(0.002)
             if random.random() < 0.2:
-                supervisor.cancel(0.0, goal)
+                autopilot.cancel(0.0, goal)
 
     threads = [threading.Thread(target=pester, args=(seed,)) for seed in range(3)]
     for thread in threads:
         thread.start()
     while any(thread.is_alive() for thread in threads):
-        events += supervisor.tick(0.0).events
+        events += autopilot.tick(0.0).events
         done.wait(0.001)
-    supervisor.stop(0.0)
-    events += supervisor.tick(0.0).events
-    supervisor.close()
+    autopilot.stop(0.0)
+    events += autopilot.tick(0.0).events
+    autopilot.close()
     assert sorted(event.goal_id for event in events if event.final) == list(range(1, 301))

@@ -7,8 +7,8 @@ import pytest
 
 from gusto_planner.arrays import ProblemError
 from gusto_planner.control.body import turn_between
-from gusto_planner.flight import planning
 from gusto_planner.flight.goals import Goal, Pose
+from gusto_planner.flight.planning import transfer
 from gusto_planner.flight.reports import Code, Level, Phase
 from gusto_planner.flight.settings import Settings
 from gusto_planner.flight.supervisor import Supervisor
@@ -26,7 +26,7 @@ def test_nothing_is_commanded_before_the_first_goal(bench):
     bench.run(1.0)
     assert all(wrench is None for wrench in bench.wrenches)
     assert not bench.flights
-    assert bench.supervisor.health(bench.now).phase is Phase.IDLE
+    assert bench.autopilot.health(bench.now).phase is Phase.IDLE
 
 
 def test_a_goal_is_flown_with_authority_to_spare_and_then_held(either):
@@ -41,7 +41,7 @@ def test_a_goal_is_flown_with_authority_to_spare_and_then_held(either):
     assert np.linalg.norm(force, axis=1).max() < 0.701 * either.scene.model.max_force
     assert either.least_room() > 0.065
     either.assert_holds(0.5)
-    assert either.supervisor.health(either.now).phase is Phase.HOLDING
+    assert either.autopilot.health(either.now).phase is Phase.HOLDING
 
 
 @pytest.mark.parametrize(
@@ -60,25 +60,25 @@ def test_a_goal_is_flown_with_authority_to_spare_and_then_held(either):
 def test_a_bad_goal_is_refused_and_the_flight_goes_on(make_bench, goal, code, words):
     bench = make_bench(3)
     bench.add(Box([1, 1.2, 0], [0.5] * 3, name="crate"))
-    running, supervisor = bench.under_way(1.0, past=0.02), bench.supervisor
-    bad = supervisor.request(bench.now, goal) if goal else supervisor.refuse(bench.now, words)
+    running, autopilot = bench.under_way(1.0, past=0.02), bench.autopilot
+    bad = autopilot.request(bench.now, goal) if goal else autopilot.request(bench.now, words)
     outcome = bench.finish(bad)
     assert (outcome.code, outcome.level) == (code, Level.WARN)
     assert words in outcome.message
-    assert supervisor.refusal.message == outcome.message
+    assert autopilot.refusal.message == outcome.message
     if code is Code.GOAL_IN_COLLISION:
-        assert supervisor.refusal.goal.tolist() == goal.pose.position
+        assert autopilot.refusal.goal.tolist() == goal.pose.position
     bench.assert_arrives(running, 1.0)
     assert len(bench.flights) == 1
 
 
 def test_a_goal_before_any_odometry_is_refused(make_scene):
-    supervisor = Supervisor(make_scene(), planner=SimulatedWorker(), checker=SimulatedWorker())
-    supervisor.request(0.0, Goal(Pose([1, 0])))
-    output = supervisor.tick(0.0)
+    autopilot = Supervisor(make_scene(), planner=SimulatedWorker(), checker=SimulatedWorker())
+    autopilot.request(0.0, Goal(Pose([1, 0])))
+    output = autopilot.tick(0.0)
     assert [(e.code, e.final) for e in output.events] == [(Code.NO_ODOMETRY, True)]
     assert output.wrench is None
-    assert supervisor.health(0.0).level is Level.WARN
+    assert autopilot.health(0.0).level is Level.WARN
 
 
 def test_of_a_hundred_goals_in_half_a_second_the_last_is_flown(bench):
@@ -137,7 +137,7 @@ def test_a_wide_tolerance_reaches_a_goal_that_is_too_near_a_wall(bench):
     assert bench.finish(bench.send([0, 1.9])).code is Code.GOAL_IN_COLLISION
     assert bench.finish(bench.send([0, 1.9], position_tolerance=0.3)).code is Code.ARRIVED
     assert np.linalg.norm(bench.true.position - [0, 1.9]) < 0.3
-    assert bench.supervisor.refusal is None
+    assert bench.autopilot.refusal is None
 
 
 def test_the_margin_gives_way_to_a_goal_or_a_gap_that_has_only_the_clearance(bench):
@@ -148,7 +148,7 @@ def test_the_margin_gives_way_to_a_goal_or_a_gap_that_has_only_the_clearance(ben
 
 def test_a_replan_keeps_the_waypoints_ahead_and_drops_those_behind(bench):
     goal = bench.under_way(past=1.4, waypoints=[Pose([1, 0.6]), Pose([3, -0.6])])
-    assert bench.supervisor.progress(bench.now).waypoints_left == 1
+    assert bench.autopilot.progress(bench.now).waypoints_left == 1
     since = len(bench.states)
     bench.shove(position=[0, 0.3])
     bench.assert_arrives(goal, 4)
@@ -160,16 +160,16 @@ def test_a_replan_keeps_the_waypoints_ahead_and_drops_those_behind(bench):
 
 def test_progress_counts_down(bench):
     goal = bench.send([2, 0])
-    waiting = bench.supervisor.progress(bench.now, goal)
+    waiting = bench.autopilot.progress(bench.now, goal)
     assert waiting.distance_left == pytest.approx(2)
     assert np.isnan(waiting.time_left)
     bench.run(3)
-    progress = bench.supervisor.progress(bench.now)
+    progress = bench.autopilot.progress(bench.now)
     assert (progress.goal_id, progress.phase) == (goal, Phase.FLYING)
     assert progress.distance_left == pytest.approx(2 - bench.true.position[0], abs=0.01)
     assert progress.time_left == pytest.approx(bench.flights[0].end - bench.now)
     bench.finish(goal)
-    assert bench.supervisor.progress(bench.now, goal) is None
+    assert bench.autopilot.progress(bench.now, goal) is None
 
 
 @pytest.mark.parametrize("speed", [0.2, 0.7], ids=["slowly", "over the limit"])
@@ -184,10 +184,12 @@ def test_a_tolerance_that_the_noise_defeats_ends_the_goal(make_bench):
     assert bench.finish(bench.send([0.3, 0], position_tolerance=1e-6)).code is Code.NOT_SETTLED
 
 
-def test_a_slower_mode_takes_over_once_the_robot_has_slowed(bench):
+def test_a_slower_mode_takes_over_once_the_robot_has_slowed(make_bench, make_scene):
+    scene = make_scene()
+    slow = replace(scene.model, max_speed=0.15, max_force=0.8)
+    bench = make_bench(scene=scene, modes={"slow": slow})
     goal, changed = bench.under_way(2.5), bench.now
-    slow = replace(bench.scene.model, max_speed=0.15, max_force=0.8)
-    bench.supervisor.set_model(bench.now, slow)
+    bench.autopilot.configure(bench.now, mode="slow")
     bench.assert_arrives(goal, 2.5)
     later = np.array(bench.times) > bench.flights[-1].start
     assert bench.flights[-1].start < changed + 3
@@ -197,7 +199,7 @@ def test_a_slower_mode_takes_over_once_the_robot_has_slowed(bench):
 
 
 def test_without_the_wrench_plans_are_still_published(make_bench):
-    bench = make_bench(settings=Settings(commanding=False))
+    bench = make_bench(settings={"publish_wrench": False})
     bench.send([1, 0])
     bench.run(0.5)
     assert bench.flights[0].rest.position == pytest.approx([1, 0], abs=1e-3)
@@ -209,7 +211,7 @@ def test_memory_is_flat_over_a_thousand_goals(make_bench, monkeypatch):
     bench.finish(bench.send([0.0, 0]))
     stay = bench.flights[0].trajectory
     solved = lambda *_, **__: Result(status=Status.SOLVED, trajectory=replace(stay))  # noqa: E731
-    monkeypatch.setattr(planning, "plan", solved)
+    monkeypatch.setattr(transfer, "plan", solved)
 
     def used(goals):
         for i in range(goals):
@@ -230,9 +232,9 @@ def test_bad_set_ups_are_named(bench, make_scene):
         "free-flyers": lambda: Supervisor(car),
         "authority": lambda: Settings(authority=1.5),
         "solver": lambda: Settings(solver="none"),
-        "3D": lambda: bench.supervisor.set_world(make_scene(3).world, 0.0),
-        "must stay": lambda: bench.supervisor.set_model(0.0, make_scene(3).model),
-        "6 numbers": lambda: bench.supervisor.observe(0.0, np.zeros(13)),
+        "3D": lambda: bench.autopilot.set_world(make_scene(3).world, 0.0),
+        "has no modes": lambda: bench.autopilot.configure(0.0, mode="slow"),
+        "6 numbers": lambda: bench.autopilot.observe(0.0, np.zeros(13)),
     }.items():
         with pytest.raises(ProblemError, match=words):
             call()

@@ -1,16 +1,16 @@
 import numpy as np
 import pytest
 
-from gusto_planner.flight import planning
 from gusto_planner.flight.goals import Pose
+from gusto_planner.flight.planning import transfer
 from gusto_planner.flight.reports import Code, Level, Phase
 from gusto_planner.trajectory import Trajectory
 from gusto_planner.world import Box, Mesh, PointCloud, Sphere, World
 
 
 def test_a_new_obstacle_brings_a_warm_started_plan_with_no_step(either, monkeypatch):
-    guesses, plan = [], planning.plan
-    monkeypatch.setattr(planning, "plan", lambda p, **o: guesses.append(o["guess"]) or plan(p, **o))
+    guesses, plan = [], transfer.plan
+    monkeypatch.setattr(transfer, "plan", lambda p, **o: guesses.append(o["guess"]) or plan(p, **o))
     goal = either.under_way()
     either.add(Sphere(either.point(2.8), 0.3, name="ball"))
     either.assert_arrives(goal, 4)
@@ -64,13 +64,13 @@ def test_a_blocked_goal_waits_and_is_tried_again_when_the_map_changes(either):
     goal = either.under_way()
     either.add(Box(either.point(2.5), [0.1, 5, 5][: len(either.true.position)]))
     either.assert_holds(6.0)
-    health = either.supervisor.health(either.now)
+    health = either.autopilot.health(either.now)
     assert (health.phase, health.level) == (Phase.BLOCKED, Level.WARN)
     assert either.least_room() > 0.05
     tries = either.planner.jobs_run
     either.run(2)
     assert either.planner.jobs_run == tries
-    either.supervisor.set_world(either.scene.world, 0.0)
+    either.autopilot.set_world(either.scene.world, 0.0)
     either.assert_arrives(goal, 4)
 
 
@@ -111,7 +111,7 @@ def test_a_wall_too_near_to_miss_is_met_as_softly_as_can_be(bench):
     speed, wall = bench.true.velocity[0], bench.true.position[0] + 0.6
     bench.add(Box([wall + 0.5, 0], [1, 5]))
     assert bench.run(0.2, lambda: Code.COLLISION_RISK in bench.codes())
-    assert bench.supervisor.health(bench.now).level is Level.ERROR
+    assert bench.autopilot.health(bench.now).level is Level.ERROR
     assert bench.run(5, lambda: bench.true.position[0] > wall - 0.2)
     full = np.sqrt(speed**2 - 2 * 0.25 * (0.4 - 0.1 * speed))
     assert bench.true.velocity[0] < full + 0.01
@@ -130,7 +130,7 @@ def test_a_stop_on_a_bend_does_not_run_into_the_wall(make_bench, make_scene):
         return bench.world.distance(end)[0] < 0.235
 
     assert bench.run(10, a_straight_brake_breaks_the_clearance)
-    bench.supervisor.stop(bench.now)
+    bench.autopilot.stop(bench.now)
     bench.assert_holds()
     assert bench.least_room() > 0.048
     assert bench.true.position[1] < 1.3
@@ -139,7 +139,7 @@ def test_a_stop_on_a_bend_does_not_run_into_the_wall(make_bench, make_scene):
 def test_world_time_runs_from_the_stamp(bench):
     bench.run(3.0)
     ball = Sphere([2, -2.5], 0.3, velocity=[0, 0.45])
-    bench.supervisor.set_world(bench.world.with_obstacles([ball]), bench.now)
+    bench.autopilot.set_world(bench.world.with_obstacles([ball]), bench.now)
     bench.world = bench.world.with_obstacles([ball.advanced(-bench.now)])
     bench.assert_arrives(bench.send([4, 0]), 4)
     assert 0.05 < bench.least_room() < 0.1

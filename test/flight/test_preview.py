@@ -15,7 +15,7 @@ def look(bench, position):
     preview, answers = Preview(Goal(Pose(position)), SimulatedWorker(0.1)), []
 
     def answered():
-        answers.append(bench.supervisor.preview(bench.now, preview))
+        answers.append(bench.autopilot.preview(bench.now, preview))
         return answers[-1]
 
     assert bench.run(2, answered)
@@ -31,8 +31,8 @@ def test_a_preview_has_a_plan_or_a_reason_and_leaves_no_trace(either):
     assert look(either, either.point(np.nan)).code is Code.INVALID_GOAL
 
     assert not either.events and not either.flights and either.wrenches[-1] is None
-    assert either.supervisor.refusal is None
-    assert either.supervisor.health(either.now).values["plans"] == 0
+    assert either.autopilot.refusal is None
+    assert either.autopilot.health(either.now).values["plans"] == 0
     assert either.send(either.point(4)) == 1
     either.run(1)
     assert either.flights[0].trajectory.duration == pytest.approx(plan.trajectory.duration)
@@ -52,7 +52,7 @@ def test_a_flight_and_its_replan_are_the_same_with_previews_as_without(make_benc
         bench.add(Sphere([2.8, 0.05], 0.3))
         while not bench.outcome(goal):
             if previewing:
-                bench.supervisor.preview(bench.now, preview)
+                bench.autopilot.preview(bench.now, preview)
             bench.step()
         assert Code.REPLANNED in bench.codes() and (worker.jobs_run > 20) == previewing
         return np.array(bench.states), [(e.time, e.code) for e in bench.events]
@@ -64,11 +64,11 @@ def test_a_flight_and_its_replan_are_the_same_with_previews_as_without(make_benc
 def test_a_preview_gives_way_to_a_goal_and_then_resumes(make_bench):
     bench, worker = make_bench(2, latency=1.0), SimulatedWorker(0.1)
     preview = Preview(Goal(Pose([1.0, -1.0])), worker)
-    assert bench.supervisor.preview(bench.now, preview) is None
+    assert bench.autopilot.preview(bench.now, preview) is None
     bench.send([3.0, 0.0])
     bench.run(0.5)
     assert worker.poll(bench.now) is None, "its job was not cancelled"
-    assert bench.run(5, lambda: bench.supervisor.preview(bench.now, preview))
+    assert bench.run(5, lambda: bench.autopilot.preview(bench.now, preview))
     assert Code.FLYING in bench.codes() and worker.jobs_run == 1
 
 

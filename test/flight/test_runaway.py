@@ -8,9 +8,8 @@ import pytest
 from gusto_planner.control.body import Motion, body_to_world
 from gusto_planner.files import load_robot
 from gusto_planner.flight.reports import Code, Level, Phase
-from gusto_planner.flight.settings import Settings
 
-HOLD = Settings(hold_on_start=True)
+HOLD = {"hold_on_start": True}
 
 
 def rewire(bench, change):
@@ -21,7 +20,7 @@ def rewire(bench, change):
 
 
 def is_cut(bench):
-    return bench.supervisor.health(bench.now).phase is Phase.THRUST_CUT
+    return bench.autopilot.health(bench.now).phase is Phase.THRUST_CUT
 
 
 def runs_until_cut(bench, seconds):
@@ -42,17 +41,17 @@ def test_miswired_thrust_is_cut_until_it_is_rearmed(make_bench, change, words):
     mend = rewire(bench, change)
     goal = bench.send([1, 0.3], [1.5])
     assert bench.finish(goal, 4).code is Code.THRUST_FAULT
-    health = bench.supervisor.health(bench.now)
+    health = bench.autopilot.health(bench.now)
     assert health.level is Level.ERROR
     assert words in health.message
-    assert not bench.supervisor.stop(bench.now)
+    assert not bench.autopilot.stop(bench.now)
     assert bench.finish(bench.send([0, 0])).code is Code.THRUST_FAULT
     bench.run(0.2)
     assert not np.any(bench.wrenches[-10:])
     mend()
-    assert bench.supervisor.rearm()
+    assert bench.autopilot.rearm()
     bench.assert_holds()
-    assert not bench.supervisor.rearm()
+    assert not bench.autopilot.rearm()
 
 
 def test_a_mirrored_axis_in_space_is_found_on_noisy_odometry(make_bench):
@@ -66,7 +65,7 @@ def test_thrusters_that_stick_in_flight_are_found(bench):
     stuck = bench.wrenches[-1]
     rewire(bench, lambda _: stuck)
     assert runs_until_cut(bench, 12)
-    assert "stuck" in bench.supervisor.health(bench.now).message
+    assert "stuck" in bench.autopilot.health(bench.now).message
 
 
 def test_thrusters_in_another_order_are_found(make_bench, make_scene):
@@ -76,7 +75,7 @@ def test_thrusters_in_another_order_are_found(make_bench, make_scene):
     bench.robot.apply_thrusters = lambda duty, wheel: sound(duty[[1, 0, 3, 2, 5, 4, 7, 6]], wheel)
     bench.send([1, 0.3], [1.5])
     assert runs_until_cut(bench, 6)
-    assert "order of the thrusters" in bench.supervisor.health(bench.now).message
+    assert "order of the thrusters" in bench.autopilot.health(bench.now).message
 
 
 def test_a_twist_in_the_wrong_frame_is_named(make_bench):
@@ -89,7 +88,7 @@ def test_a_twist_in_the_wrong_frame_is_named(make_bench):
     bench.sensor = turned_twice
     bench.send([1, 0], [2.8])
     assert runs_until_cut(bench, 8)
-    assert "twist_frame" in bench.supervisor.health(bench.now).message
+    assert "twist_frame" in bench.autopilot.health(bench.now).message
 
 
 @pytest.mark.parametrize(
@@ -114,7 +113,7 @@ def test_a_tilt_beyond_the_thrust_is_fought_and_reported(make_bench):
     bench = make_bench(settings=HOLD, tilt=(0.04, 0), mass_factor=1.3, delay=0.2)
     assert not runs_until_cut(bench, 9)
     assert np.median([wrench[0] for wrench in bench.wrenches[50:]]) == pytest.approx(-2.0)
-    assert "level" in bench.supervisor.health(bench.now).message
+    assert "level" in bench.autopilot.health(bench.now).message
 
 
 def test_a_robot_that_is_held_fast_keeps_its_thrust(bench):

@@ -27,9 +27,9 @@ from scipy.spatial.transform import Rotation
 from trajectory_msgs.msg import MultiDOFJointTrajectory
 
 from gusto_planner.files import load_setup
-from gusto_planner.flight.simulator import SimulatedRobot
 from gusto_planner.ros.convert import messages
 from gusto_planner.ros.convert.typed import Interfaces
+from gusto_planner.simulate.robot import SimulatedRobot
 
 ROOT = Path(__file__).parents[2]
 STEP = 0.02

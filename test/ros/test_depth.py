@@ -12,8 +12,8 @@ from std_msgs.msg import String
 from std_srvs.srv import Trigger
 
 from gusto_planner.files import load_scene
-from gusto_planner.flight.camera import DepthCamera
 from gusto_planner.ros.convert import clouds, messages
+from gusto_planner.simulate.camera import DepthCamera
 from gusto_planner.world import Box, World
 
 CRATE = Box([1.5, 0, 0], [0.4, 0.6, 0.6])

@@ -8,11 +8,11 @@ from geometry_msgs.msg import Point
 from scipy.spatial.transform import Rotation
 from visualization_msgs.msg import Marker
 
+from gusto_planner.flight.parameters import OPTIONS
 from gusto_planner.ros.convert import drawing, messages
 from gusto_planner.ros.convert.geometry import HERE, Placement
 from gusto_planner.ros.frames import UnknownFrameError
 from gusto_planner.ros.marker_table import MarkerTable
-from gusto_planner.ros.planner_options import OPTIONS
 from gusto_planner.world import Box, Cylinder, Mesh, Sphere, World
 
 VALUES = {name: option.default for name, option in OPTIONS.items()}

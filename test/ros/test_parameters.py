@@ -11,8 +11,8 @@ from rcl_interfaces.srv import DescribeParameters
 
 from gusto_planner.arrays import ProblemError
 from gusto_planner.files.shipped import config_folder
+from gusto_planner.flight.parameters import OPTIONS
 from gusto_planner.ros import simulator
-from gusto_planner.ros.planner_options import OPTIONS
 
 
 def test_parameters_are_described_and_checked_and_the_mode_changes_in_flight(rig, fly):

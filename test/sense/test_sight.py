@@ -4,10 +4,10 @@ from flight_fixtures import MODELS
 from scipy.spatial.transform import Rotation
 
 from gusto_planner.arrays import ProblemError
-from gusto_planner.flight.camera import DepthCamera, true_ranges
 from gusto_planner.sense.images import scan_image
 from gusto_planner.sense.settings import SightSettings
 from gusto_planner.sense.sight import Frame, Sight
+from gusto_planner.simulate.camera import DepthCamera, true_ranges
 from gusto_planner.world import Box, Cylinder, Sphere, World
 
 CRATE = Box([2, 0, 0], [0.4, 0.5, 0.6])

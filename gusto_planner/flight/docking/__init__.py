@@ -1,1 +1,1 @@
-"""Docking, moving goals, and the terms that a goal brings with it."""
+"""The geometry of docking: moving targets, the corridor to a port, and the final approach."""

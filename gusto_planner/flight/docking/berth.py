@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,7 +16,7 @@ from gusto_planner.flight.docking.target import Target, carried, relative, rotat
 from gusto_planner.models import FreeFlyer
 from gusto_planner.problem import Approach
 from gusto_planner.trajectory import Trajectory
-from gusto_planner.verify.clearance import first_conflict, spheres
+from gusto_planner.verify.clearance import spheres
 from gusto_planner.world import World
 from gusto_planner.world.geometry import FIRST_PIECE
 from gusto_planner.world.pieces import Mask
@@ -28,8 +28,6 @@ _FACING = math.cos(math.radians(40))  # a surface that is turned further from th
 _BEYOND = 0.15  # metres past the clearance up to which room is measured
 _STEP = 0.01  # metres between looks; the room changes by its square, beside the robot's radius
 _MOST_LOOKS = 6000
-_TIE = 1e-4
-_FORGIVEN = 1e-3  # metres, so that a plan that only just holds the clearance is not dropped
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,16 +45,16 @@ class Berth:
 
     @property
     def axis(self) -> Array:
-        """From the port out to the mouth, in the target's frame."""
+        """The direction from the port out to the approach point, in the target's frame."""
         return np.array(self.approach.direction) if self.approach else 0 * self.position
 
     @property
     def length(self) -> float:
-        """From the port to the mouth."""
+        """The distance from the port to the approach point, where the corridor begins."""
         return self.approach.length if self.approach else 0.0
 
     def motion(self, time: float, out: float = 0.0) -> Motion:
-        """That of a robot that keeps station, `out` metres from the port."""
+        """The motion of a robot that keeps station, `out` metres from the port."""
         frame = self.target.at(time)
         own = relative(frame, frame)
         attitude = own.attitude if self.attitude is None else self.attitude
@@ -72,6 +70,14 @@ class Berth:
         aside = norms(offset - along[..., None] * self.axis)
         width = slack + np.maximum(along, 0.0) * math.tan(self.approach.half_angle)
         return np.asarray((along >= -slack) & (along <= self.length + slack) & (aside <= width))
+
+
+class Stretch(NamedTuple):
+    """A part of a flight that lies in the corridor of one `berth` or, with None, in no corridor."""
+
+    berth: Berth | None
+    times: Array
+    states: Array
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,36 +103,20 @@ class Corridors:
                 rooms[inside] = self.look(berth, states[inside], times[inside], times.min())[0]
         return rooms
 
-    def conflict(
-        self, trajectory: Trajectory, start: float, since: float, now: float
-    ) -> tuple[float, Array | None] | None:
-        """When, from `since` on, a flight first lacks room; in a corridor, also the point it nears.
-
-        As everywhere, one that begins with too little room may go no deeper.
-        """
-        clearance = self.clearance - min(_FORGIVEN, self.clearance / 2)
-        world = self.world.advanced(start - self.stamp)
-        if not self.berths or world.dimension is None:
-            found = first_conflict(trajectory, world, clearance, since - start)
-            return None if found is None else (start + found, None)
+    def stretches(self, trajectory: Trajectory, start: float, since: float) -> Iterator[Stretch]:
+        """A flight that begins at `start`, from `since` on, cut at each corridor's edge."""
         end = start + trajectory.duration
+        if not self.berths:
+            yield Stretch(None, np.array([since, end]), trajectory.state[:0])
+            return
         looks = (end - since) * (self.model.max_speed + self.world.top_speed) / _STEP
         times = np.linspace(since, end, int(np.clip(looks, 2, _MOST_LOOKS)))
         states, which = trajectory.sample(times - start)[0], np.full(len(times), -1)
         for number, berth in enumerate(self.berths):
             which[berth.holds(Motion.of(states).position, times)] = number
         for first, last in pairwise([0, *np.flatnonzero(np.diff(which)) + 1, len(times)]):
-            if which[first] < 0:
-                found = first_conflict(trajectory, world, clearance, times[first] - start)
-                if found is not None and start + found <= times[last - 1]:
-                    return start + found, None
-                continue
-            run = slice(first, last)
-            rooms, points = self.look(self.berths[which[first]], states[run], times[run], now)
-            best = np.maximum.accumulate(rooms) if first == 0 else self.clearance
-            if len(short := np.flatnonzero(rooms < np.minimum(best, self.clearance) - _TIE)):
-                return float(times[run][short[0]]), points[short[0]]
-        return None
+            inside = None if which[first] < 0 else self.berths[which[first]]
+            yield Stretch(inside, times[first:last], states[first:last])
 
     def look(self, berth: Berth, states: Array, times: Array, now: float) -> tuple[Array, Array]:
         """The room in states within one corridor, and the point that is nearest to each."""

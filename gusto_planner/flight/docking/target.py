@@ -51,7 +51,7 @@ def carried(frame: Motion, local: Motion) -> Motion:
 
 
 def relative(frame: Motion, motion: Motion) -> Motion:
-    """The inverse of `carried`."""
+    """A motion in the world, as one within a moving frame: the inverse of `carried`."""
     position = unrotated(frame.attitude, motion.position - frame.position)
     velocity = unrotated(frame.attitude, motion.velocity - frame.velocity)
     attitude = _composed(_inverse(frame.attitude), motion.attitude)
@@ -96,11 +96,11 @@ class Target:
 
     @property
     def moves(self) -> bool:
-        """Whether it has any twist."""
+        """Whether the target drifts or spins."""
         return bool(self.motion.velocity.any() or self.motion.spin.any())
 
     def at(self, times: Any) -> Motion:
-        """Its motion at one time, or at each of many."""
+        """The target's motion at one time, or at each of many."""
         since, (position, velocity, attitude, spin) = np.asarray(times) - self.stamp, self.motion
         since = since[..., None]
         attitude = turned(attitude, since * spin)
@@ -108,7 +108,7 @@ class Target:
 
 
 @dataclass(frozen=True)
-class _Filter:
+class _Channel:
     """A Kalman filter's covariance of a value and its rate, in units of the measurements' own.
 
     Its memory grows, so that the forecast of a free body gets ever better. While the surprises
@@ -121,7 +121,7 @@ class _Filter:
     noise: float = 0.0
     count: int = 0
 
-    def after(self, step: float, shift: Array) -> _Filter:
+    def after(self, step: float, shift: Array) -> _Channel:
         """After a measurement whose value was `shift` off the forecast."""
         weight, count = -math.expm1(-step / _BIAS_MEMORY), self.count + 1
         bias = self.bias + weight * (shift - self.bias)
@@ -131,19 +131,19 @@ class _Filter:
         fading = math.exp(min(step / (_SHORT_MEMORY if is_manoeuvring else _LONG_MEMORY), 10.0))
         ahead = np.array([[1.0, step], [0.0, 1.0]])
         prior = fading * ahead @ self.covariance @ ahead.T
-        return _Filter(np.linalg.solve(prior + np.eye(2), prior), bias, shift, noise, count)
+        return _Channel(np.linalg.solve(prior + np.eye(2), prior), bias, shift, noise, count)
 
 
-class Track:
+class TargetFilter:
     """Smooths the measurements of one target.
 
-    One that is far from the forecast starts the track afresh. If the next fits the old track
-    again, it was a wild one, and the old track is taken up.
+    One that is far from the forecast starts the estimate afresh. If the next fits the old one
+    again, it was a wild one, and the old estimate is taken up.
     """
 
     def __init__(self, measured: Target) -> None:
-        self.estimate, self._filters, self._period = measured, (_Filter(), _Filter()), math.inf
-        self._former: tuple[Target, tuple[_Filter, _Filter]] | None = None
+        self.estimate, self._filters, self._period = measured, (_Channel(), _Channel()), math.inf
+        self._former: tuple[Target, tuple[_Channel, _Channel]] | None = None
 
     def observe(self, measured: Target) -> bool:
         """Take a measurement. False if the target has jumped."""
@@ -154,7 +154,7 @@ class Track:
             self.estimate, self._filters = former
         if step <= 0 or not _fits(self.estimate, measured):
             self._former = self.estimate, self._filters
-            self.estimate, self._filters = measured, (_Filter(), _Filter())
+            self.estimate, self._filters = measured, (_Channel(), _Channel())
             return False
         self._period = min(step, 2 * self._period)
         self._blend(measured)
@@ -163,6 +163,11 @@ class Track:
     def is_silent(self, now: float) -> bool:
         """Whether measurements came at a rate, and no longer do."""
         return now - self.estimate.stamp > _SILENCE * max(1.0, self._period)
+
+    def has_paused(self, now: float) -> bool:
+        """Whether a measurement that comes now begins a new stream."""
+        period = self._period if math.isfinite(self._period) else 1.0
+        return abs(now - self.estimate.stamp) > _SILENCE * max(1.0, period)
 
     def _blend(self, measured: Target) -> None:
         """With unit noise on both the value and the rate, the gain is the new covariance."""

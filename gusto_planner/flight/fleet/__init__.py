@@ -1,1 +1,1 @@
-"""Robots that keep clear of each other by sharing their flights, with no central node."""
+"""The protocol by which robots share their flights and agree on new ones, with no central node."""

@@ -46,20 +46,20 @@ class Announcement:
     committed: Array
     """The track that the robot is flying."""
     proposed: Array | None = None
-    """The track that it will fly in place of that, once all have agreed."""
+    """The track that the robot will fly in place of that, once all have agreed."""
     wish: Array | None = None
-    """The polyline on which it asks others not to rest."""
+    """The intended path: a polyline on which the robot asks others not to rest."""
     rank: Rank | None = None
-    """That of the proposal and of the wish."""
+    """The priority of the proposal and of the intended path."""
     fixed: str = ""
-    """Why it will not make way, if it will not."""
+    """Why the robot will not make way, or empty if it will."""
     waits_for: tuple[str, ...] = ()
     heard: Mapping[str, int] = field(default_factory=dict)
     """By instance, the serial of the newest announcement that it has taken in."""
     leaving: bool = False
 
     def encode(self) -> str:
-        """The JSON text."""
+        """The announcement as JSON text."""
         values = {item.name: getattr(self, item.name) for item in fields(self)}
         return json.dumps(
             {"version": VERSION} | values, default=np.ndarray.tolist, separators=(",", ":")

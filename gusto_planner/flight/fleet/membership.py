@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import secrets
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 from gusto_planner.arrays import ProblemError, positive, settle
 
@@ -22,12 +22,14 @@ class Membership:
     """Seconds without a message after which a robot counts as silent."""
     patience: float = 30.0
     """Seconds of waiting for robots that do not move, after which a goal ends in a deadlock."""
-    instance: str = field(default_factory=lambda: secrets.token_hex(6))
+    instance: str = ""
+    """A word for this run of the robot. It begins with the name, by which ties are then broken."""
 
     def __post_init__(self) -> None:
         settle(self, frame=self.frame.lstrip("/"))
         for key in ("name", "frame"):
             if not 0 < len(word := getattr(self, key)) <= _LONGEST_NAME or not word.isprintable():
                 raise ProblemError(key, f"must be 1 to {_LONGEST_NAME} printable characters")
+        settle(self, instance=self.instance or f"{self.name[:32]}.{secrets.token_hex(6)}")
         for key in ("silence", "patience"):
             settle(self, **{key: positive(key, getattr(self, key))})

@@ -6,7 +6,7 @@ import numpy as np
 
 from gusto_planner.arrays import Array, norms
 from gusto_planner.control.body import Motion, length
-from gusto_planner.flight.timeline import Timeline
+from gusto_planner.control.timeline import Timeline
 from gusto_planner.world import Sphere, World
 
 TOLERANCE = 0.003
@@ -79,7 +79,12 @@ def route_distances(route: Array, points: Array) -> Array:
 
 
 def meet(mine: Array, theirs: Array, distance: float, since: float) -> bool:
-    """Whether two tracks ever come within `distance` from `since` on. It is exact.
+    """Whether two tracks ever come within `distance` from `since` on, as `first_meeting` judges."""
+    return first_meeting(mine, theirs, distance, since) is not None
+
+
+def first_meeting(mine: Array, theirs: Array, distance: float, since: float) -> float | None:
+    """The end of the first straight stretch in which two tracks come within `distance`.
 
     Two that begin closer than that may come no closer, and must keep it once they have it.
     """
@@ -88,10 +93,11 @@ def meet(mine: Array, theirs: Array, distance: float, since: float) -> bool:
     offsets = positions(mine, times) - positions(theirs, times)
     least = segment_distances(offsets[:-1], offsets[1:])
     if least.min() >= distance:
-        return False
+        return None
     apart = norms(offsets[:-1])
     parted = np.maximum.accumulate(apart >= distance)
-    return bool((least < np.where(parted, distance, apart[0] - _NO_DEEPER)).any())
+    meeting = np.flatnonzero(least < np.where(parted, distance, apart[0] - _NO_DEEPER))
+    return float(times[meeting[0] + 1]) if len(meeting) else None
 
 
 def last_visit(track: Array, point: Array, distance: float) -> float:

@@ -19,54 +19,55 @@ _DELAY_SECONDS, _MOST_DELAYS = 0.25, 60
 
 @dataclass(frozen=True, eq=False)
 class Neighbour:
-    """`distance` is what the two centres must keep, and `tracks` are where it is or may be."""
+    """Another robot: `tracks` are where it is or may be, and the centres must keep `distance`."""
 
     name: str
     instance: str
+    radius: float
     distance: float
     tracks: tuple[Array, ...]
     proposed: Array | None = None
-    wish: Array | None = None
+    intended_path: Array | None = None
     rank: Rank | None = None
     fixed: str = ""
     waits_for: tuple[str, ...] = ()
 
     @property
     def claims(self) -> tuple[Array, ...]:
-        """Its tracks, and the one that it proposes."""
+        """The robot's tracks, and the one that it proposes."""
         return self.tracks if self.proposed is None else (*self.tracks, self.proposed)
 
     @property
     def rests(self) -> Array:
-        """The places at which it may end up."""
+        """The places at which the robot may end up."""
         return np.array([track[-1, 1:] for track in self.claims])
 
     @property
     def label(self) -> str:
-        """Its name, and why it will not make way."""
+        """The robot's name, and why it will not make way."""
         return f"{self.name} ({self.fixed})" if self.fixed else self.name
 
-    def wishes_away(self, points: Array, extra: float) -> Mask:
-        """Whether a robot at rest at each point is in the way of its wish."""
-        if self.wish is None:
+    def is_hindered_at(self, points: Array, extra: float) -> Mask:
+        """Whether a robot at rest at each point is on the robot's intended path."""
+        if self.intended_path is None:
             return np.zeros(len(points), bool)
-        return tracks.route_distances(self.wish, points) < self.distance + SLACK + extra
+        return tracks.route_distances(self.intended_path, points) < self.distance + SLACK + extra
 
 
 @dataclass(frozen=True, eq=False)
 class Traffic:
-    """Every neighbour."""
+    """All the other robots that are known."""
 
     neighbours: tuple[Neighbour, ...] = ()
 
     def askers(self, rank: Rank | None, point: Array, extra: float) -> list[Neighbour]:
-        """Those who go before `rank` and wish a robot at `point` away, the foremost first."""
+        """Those who go before `rank` and whom a robot at `point` hinders, the foremost first."""
         asking = [
             (other.rank, number)
             for number, other in enumerate(self.neighbours)
             if other.rank is not None
             and (rank is None or other.rank < rank)
-            and other.wishes_away(point[None], extra)[0]
+            and other.is_hindered_at(point[None], extra)[0]
         ]
         return [self.neighbours[number] for _, number in sorted(asking)]
 
@@ -109,8 +110,17 @@ class Traffic:
         )
         return max(visits, default=-np.inf)
 
+    def bodies(self, time: float) -> list[tuple[Array, float]]:
+        """The centre and the radius of each robot at a time, on any flight that it has claimed."""
+        return [
+            (tracks.positions(track, time), other.radius)
+            for other in self.neighbours
+            for track in (other.tracks[0], other.proposed)
+            if track is not None
+        ]
+
     def committed(self, epoch: float, own: float) -> list[Sphere]:
-        """Obstacles for what is being flown. `own` is the robot's reach and its clearance."""
+        """Obstacles for what is being flown. `own` is the robot's radius and its clearance."""
         return [
             tracks.ball(track, max(other.distance - own, SLACK), f"robot {other.name}", epoch)
             for other in self.neighbours

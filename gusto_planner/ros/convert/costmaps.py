@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import ndimage
 
-from gusto_planner.ros.parameters import Values
+from gusto_planner.flight.options import Values
 
 _LETHAL, _INSCRIBED = 100, 99  # in a costmap of Nav2: an obstacle, and within its robot's radius
 _RINGED = (

@@ -13,7 +13,7 @@ from visualization_msgs.msg import Marker, MarkerArray
 
 from gusto_planner import rotations
 from gusto_planner.arrays import Array, norms
-from gusto_planner.control.body import figures
+from gusto_planner.control.body import capabilities
 from gusto_planner.flight.goals import Pose
 from gusto_planner.flight.reports import Refusal
 from gusto_planner.models import FreeFlyer
@@ -22,12 +22,12 @@ from gusto_planner.ros.convert.geometry import (
     HERE,
     Placement,
     body_spheres,
-    lifted,
     placed,
     pose_of,
     spatial,
 )
 from gusto_planner.ros.convert.messages import set_pose, set_xyz
+from gusto_planner.rotations import lifted
 from gusto_planner.trajectory import Trajectory
 from gusto_planner.world import Box, Cylinder, Mesh, Obstacle, OccupancyGrid, Sphere, World
 
@@ -153,7 +153,7 @@ def refusal(model: FreeFlyer, refused: Refusal, pose: Pose | None) -> list[Marke
 
 def size_of(model: FreeFlyer) -> float:
     """The length to which all that is drawn about a robot is scaled."""
-    return max(figures(model).reach, 0.1)
+    return max(capabilities(model).bounding_radius, 0.1)
 
 
 def _thickness(model: FreeFlyer) -> float:

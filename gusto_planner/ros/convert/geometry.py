@@ -2,16 +2,16 @@
 
 from __future__ import annotations
 
-import math
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from gusto_planner import rotations
 from gusto_planner.arrays import Array, finite, unit
-from gusto_planner.control.body import Motion
+from gusto_planner.control.body import Motion, in_space
 from gusto_planner.flight.goals import Pose
 from gusto_planner.models import FreeFlyer
+from gusto_planner.rotations import lifted
 
 
 def xyz(value: Any) -> list[float]:
@@ -64,29 +64,9 @@ class Placement(NamedTuple):
 HERE = Placement(np.zeros(3), rotations.IDENTITY)
 
 
-def yaw_of(attitude: Array) -> float:
-    """The heading of the body's x axis. The quaternion need not have length one."""
-    x, y, z, w = attitude.tolist()
-    return math.atan2(2 * (w * z + x * y), w * w + x * x - y * y - z * z)
-
-
-def lifted(vectors: Array) -> Array:
-    """Vectors in 3D: a pair lies in the plane z = 0, and a single number is about z."""
-    size = vectors.shape[-1]
-    if size == 3:
-        return vectors
-    full = np.zeros((*vectors.shape[:-1], 3))
-    full[..., slice(0, 2) if size == 2 else slice(2, 3)] = vectors
-    return full
-
-
 def spatial(state: Array, height: float = 0.0) -> Motion:
     """States of either free-flyer, as those of the one in space. `height` is a planar one's z."""
-    position, velocity, attitude, spin = Motion.of(state)
-    if attitude.shape[-1] == 1:
-        attitude = rotations.from_rotation_vector(lifted(attitude))
-        position = lifted(position) + np.array([0.0, 0.0, height])
-    return Motion(position, lifted(velocity), attitude, lifted(spin))
+    return in_space(Motion.of(state), height)
 
 
 def pose_of(state: Array) -> Pose:
@@ -99,9 +79,7 @@ def placed(pose: Pose, height: float = 0.0) -> Placement:
     """A pose in 3D. `height` is a planar one's z, and a free attitude becomes the identity."""
     position = np.append(pose.position, height)[:3]
     attitude = rotations.IDENTITY if pose.attitude is None else np.atleast_1d(pose.attitude)
-    if len(attitude) == 1:
-        attitude = rotations.from_rotation_vector(lifted(attitude))
-    return Placement(position, attitude)
+    return Placement(position, rotations.as_quaternion(attitude))
 
 
 def body_spheres(model: FreeFlyer, state: Array | Placement) -> list[tuple[Array, float]]:

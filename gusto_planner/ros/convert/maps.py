@@ -10,10 +10,11 @@ from nav_msgs import msg as nav_msgs
 from sensor_msgs.msg import PointCloud2
 
 from gusto_planner.arrays import Array, ProblemError, positive
+from gusto_planner.flight.options import Values
 from gusto_planner.ros.convert.clouds import read_image
 from gusto_planner.ros.convert.costmaps import occupancy
-from gusto_planner.ros.convert.geometry import Placement, yaw_of
-from gusto_planner.ros.parameters import Values
+from gusto_planner.ros.convert.geometry import Placement
+from gusto_planner.rotations import yaw_of
 from gusto_planner.world import OccupancyGrid, PointCloud
 from gusto_planner.world.limits import MAX_GRID_CELLS, check_count
 

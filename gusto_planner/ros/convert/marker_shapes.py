@@ -10,8 +10,8 @@ from ament_index_python.packages import get_package_share_directory
 from visualization_msgs.msg import Marker
 
 from gusto_planner.arrays import Array, ProblemError, finite
+from gusto_planner.flight.options import Values
 from gusto_planner.ros.convert.geometry import Placement, xyz
-from gusto_planner.ros.parameters import Values
 from gusto_planner.world import Box, Cylinder, Mesh, Obstacle, Sphere
 from gusto_planner.world.footprint import flatten
 from gusto_planner.world.limits import MAX_COORDINATE, MAX_OBSTACLES, check_count

@@ -16,8 +16,9 @@ from gusto_planner import rotations
 from gusto_planner.arrays import Array, ProblemError
 from gusto_planner.control.body import Motion
 from gusto_planner.flight.goals import Pose
-from gusto_planner.ros.convert.geometry import Placement, lifted, spatial, xyz, xyzw, yaw_of
+from gusto_planner.ros.convert.geometry import Placement, spatial, xyz, xyzw
 from gusto_planner.ros.frames import Frames
+from gusto_planner.rotations import lifted, yaw_of
 from gusto_planner.trajectory import Trajectory
 
 _SAMPLE_SECONDS = 0.1

@@ -7,8 +7,8 @@ from typing import Any
 
 from gusto_planner.arrays import Array, ProblemError
 from gusto_planner.files.formats.octomap import occupied_centers, voxel_sizes
+from gusto_planner.flight.options import Values
 from gusto_planner.ros.convert.geometry import Placement
-from gusto_planner.ros.parameters import Values
 from gusto_planner.world import Obstacle, PointCloud
 from gusto_planner.world.footprint import flatten
 

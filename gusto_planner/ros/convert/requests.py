@@ -15,8 +15,9 @@ from gusto_planner.flight.goals import Goal, Pose
 from gusto_planner.models.rules import FaceForward, Pointing, Rule
 from gusto_planner.problem import Approach
 from gusto_planner.ros.convert import messages
-from gusto_planner.ros.convert.geometry import Placement, xyz, yaw_of
+from gusto_planner.ros.convert.geometry import Placement, xyz
 from gusto_planner.ros.frames import Frames
+from gusto_planner.rotations import yaw_of
 
 T = TypeVar("T")
 

@@ -8,8 +8,8 @@ from typing import Any
 from rclpy.type_support import check_for_type_support
 from std_msgs.msg import Header
 
+from gusto_planner.control.timeline import Flight
 from gusto_planner.flight.reports import Event
-from gusto_planner.flight.timeline import Flight
 from gusto_planner.ros.convert import messages
 
 

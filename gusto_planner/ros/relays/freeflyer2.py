@@ -8,8 +8,8 @@ import numpy as np
 from std_msgs.msg import Bool
 
 from gusto_planner.arrays import Array
+from gusto_planner.flight.options import Option
 from gusto_planner.ros.convert import messages
-from gusto_planner.ros.parameters import Option
 from gusto_planner.ros.relays.nozzles import ROBOT_OPTIONS, Push, order_of, planner_layout
 from gusto_planner.ros.relays.pulses import Pulser
 from gusto_planner.ros.relays.relay import Relay, relay_options, robot_messages

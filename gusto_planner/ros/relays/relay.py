@@ -19,10 +19,10 @@ from std_msgs.msg import Float64MultiArray
 from std_srvs.srv import Trigger
 
 from gusto_planner.arrays import Array, ProblemError
+from gusto_planner.flight.options import Option
 from gusto_planner.ros import parameters
 from gusto_planner.ros.convert import messages
 from gusto_planner.ros.frames import own_frame
-from gusto_planner.ros.parameters import Option
 from gusto_planner.ros.subscriptions import SENSOR
 
 _PERIOD = 0.02

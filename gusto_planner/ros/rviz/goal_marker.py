@@ -12,8 +12,8 @@ from rclpy.node import Node
 from visualization_msgs.msg import InteractiveMarkerFeedback as Feedback
 
 from gusto_planner.arrays import Array, ProblemError
+from gusto_planner.flight.autopilot import Autopilot
 from gusto_planner.flight.goals import Goal, Pose
-from gusto_planner.flight.supervisor import Supervisor
 from gusto_planner.models import FreeFlyer
 from gusto_planner.problem import Port
 from gusto_planner.ros.convert import messages
@@ -34,12 +34,12 @@ class GoalMarker:
         node: Node,
         frames: Frames,
         model: FreeFlyer,
-        supervisor: Supervisor,
+        autopilot: Autopilot,
         submit: Callable[[Callable[[], Goal]], int],
         ports: Sequence[Port],
     ) -> None:
         self._node, self._frames, self._dimension = node, frames, model.dimension
-        self._supervisor, self._submit = supervisor, submit
+        self._autopilot, self._submit = autopilot, submit
         self._lock = threading.Lock()
         self._put: Pose | None = None
         """Where the user has put it."""
@@ -52,7 +52,7 @@ class GoalMarker:
         }
         menu |= {f"To port {p.name}": partial(self._to_port, p) for p in ports if not p.target}
         self._choices = dict(enumerate(menu.values(), 1))
-        self._previews = Previews(node, frames.frame_id, model, supervisor)
+        self._previews = Previews(node, frames.frame_id, model, autopilot)
         marker = handle(frames.frame_id, model, menu)
         self._server = MarkerServer(node, "goal_marker", marker, self._on_feedback)
 
@@ -108,4 +108,4 @@ class GoalMarker:
         self._submit(lambda: Goal(self._read(feedback)))
 
     def _stop(self, _: Feedback) -> None:
-        self._supervisor.stop(messages.now_of(self._node))
+        self._autopilot.stop(messages.now_of(self._node))

@@ -7,11 +7,11 @@ import time
 from rclpy.node import Node
 from visualization_msgs.msg import Marker, MarkerArray
 
+from gusto_planner.control.timeline import Flight
+from gusto_planner.flight.autopilot import Autopilot
 from gusto_planner.flight.goals import Goal, Pose
 from gusto_planner.flight.preview import Preview
 from gusto_planner.flight.reports import Refusal
-from gusto_planner.flight.supervisor import Supervisor
-from gusto_planner.flight.timeline import Flight
 from gusto_planner.flight.worker import ThreadWorker
 from gusto_planner.models import FreeFlyer
 from gusto_planner.ros.convert import drawing
@@ -26,9 +26,9 @@ _REST_PER_WORK = 10  # but a slow plan is repeated seldom
 class Previews:
     """Were each new pose to cancel the plan in the making, a drag would show none."""
 
-    def __init__(self, node: Node, frame_id: str, model: FreeFlyer, supervisor: Supervisor) -> None:
+    def __init__(self, node: Node, frame_id: str, model: FreeFlyer, autopilot: Autopilot) -> None:
         self._node, self._frame_id, self._model = node, frame_id, model
-        self._supervisor, self._worker = supervisor, ThreadWorker("preview")
+        self._autopilot, self._worker = autopilot, ThreadWorker("preview")
         self._publisher = node.create_publisher(MarkerArray, "preview", LATCHED)
         self._pose: Pose | None = None
         self._preview: Preview | None = None
@@ -45,7 +45,7 @@ class Previews:
             self._preview = Preview(Goal(pose), self._worker)
         if self._preview is None or self._pose is None:
             return
-        outcome = self._supervisor.preview(now_of(self._node), self._preview)
+        outcome = self._autopilot.preview(now_of(self._node), self._preview)
         spent = time.monotonic() - self._began
         if outcome is not None:
             self._preview = None

@@ -26,7 +26,7 @@ def dock(make_bench, make_scene):
 
 
 def ask(bench):
-    return bench.supervisor.request(bench.now, Goal(Pose(None), port="a"))
+    return bench.autopilot.request(bench.now, Goal(Pose(None), port="a"))
 
 
 def assert_docks(bench, goal):
@@ -71,7 +71,7 @@ def test_what_appears_beside_the_corridor_stops_the_approach(dock):
     bench.run(6)
     assert Code.BLOCKED in bench.codes(goal) and not bench.outcome(goal)
     assert bench.least_room() > 0.049
-    bench.supervisor.set_world(bench.scene.world, 0.0)
+    bench.autopilot.set_world(bench.scene.world, 0.0)
     assert_docks(bench, goal)
 
 

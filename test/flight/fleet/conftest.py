@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 from flight_fixtures import MODELS
 
-from benchmarks.fleet_rig import FleetRig, Radio
 from gusto_planner.flight.reports import Code
 from gusto_planner.problem import Scene
+from gusto_planner.simulate.fleet import FleetRig, Radio
 from gusto_planner.world import World
 
 HALL = [[[-2, -2, -2], [6, 2, 2]]]

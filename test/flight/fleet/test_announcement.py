@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from gusto_planner.arrays import ProblemError
 from gusto_planner.flight.fleet.announcement import Announcement, Rank, decode
 from gusto_planner.flight.fleet.membership import Membership
-from gusto_planner.flight.fleet.roster import Roster
+from gusto_planner.flight.fleet.peers import Peers
 from gusto_planner.world import World
 
 TEXT = Announcement(
@@ -61,17 +61,17 @@ def test_a_malformed_one_is_refused_with_its_cause(text, cause):
 
 @given(st.sampled_from(list(json.loads(TEXT))), st.recursive(SCALARS, st.lists, max_leaves=6))
 def test_whatever_is_accepted_makes_obstacles(key, value):
-    roster = Roster(Membership(name="honey"), 2)
+    peers = Peers(Membership(name="honey"), 2)
     with suppress(ProblemError):
-        roster.hear(10.0, decode(changed(**{key: value})))
-    roster.review(20.0, World(), None, 0.2)
-    assert all(ball.radius > 0 for ball in roster.traffic(0.2, 0.05).committed(20.0, 0.25))
+        peers.hear(10.0, decode(changed(**{key: value})))
+    peers.review(20.0, World(), None, 0.2)
+    assert all(ball.radius > 0 for ball in peers.traffic(0.2, 0.05).committed(20.0, 0.25))
 
 
 def test_an_overtaken_one_is_ignored_and_a_wrong_clock_is_reported():
-    roster = Roster(Membership(name="honey"), 2)
-    roster.hear(10.0, decode(TEXT))
-    roster.hear(10.0, decode(changed(serial=2, radius=1.0)))
-    assert [said.radius for said in roster.live] == [0.28]
-    roster.hear(10.0, decode(changed(serial=4, time=70.0)))
-    assert "check the clocks" in roster.faults[0]
+    peers = Peers(Membership(name="honey"), 2)
+    peers.hear(10.0, decode(TEXT))
+    peers.hear(10.0, decode(changed(serial=2, radius=1.0)))
+    assert [said.radius for said in peers.live] == [0.28]
+    peers.hear(10.0, decode(changed(serial=4, time=70.0)))
+    assert "check the clocks" in peers.faults[0]

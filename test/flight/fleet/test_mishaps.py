@@ -4,35 +4,33 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from gusto_planner.arrays import ProblemError
-from gusto_planner.flight.fleet.membership import Membership
-from gusto_planner.flight.fleet.supervisor import FleetSupervisor
 from gusto_planner.flight.reports import Code, Level
 from gusto_planner.problem import Approach, Port
+from gusto_planner.simulate.camera import DepthCamera
 from gusto_planner.world import Sphere
 
 
 def test_a_robot_whose_planner_dies_is_avoided_where_it_coasts(make_crowd):
     crowd = make_crowd()
-    a, b = crowd.add([-1.5, 0], silence=1), crowd.add([3.5, 0], silence=1)
+    a, b = crowd.add([-1.5, 0], fleet_silence=1), crowd.add([3.5, 0], fleet_silence=1)
     crowd.run(2)
     a.send([1, 0])
     assert crowd.run(20, lambda: a.position[0] > -0.5)
-    a.dead = True
+    a.is_running = False
     assert crowd.run(40, lambda: a.position[0] > 4.2)
     assert crowd.least_gap() > 0.04, crowd.story()
     assert crowd.said(b, Code.FLEET_FAULT) == ["a is silent, and is an obstacle wherever it may be"]
-    assert b.supervisor.health(b.now).level is Level.WARN
+    assert b.autopilot.health(b.now).level is Level.WARN
 
 
 def test_a_silent_robot_may_have_stopped_anywhere_on_its_way(make_crowd):
     crowd = make_crowd()
-    a, b = crowd.add([-1, 0], silence=1), crowd.add([1.5, -1.3], silence=1)
+    a, b = crowd.add([-1, 0], fleet_silence=1), crowd.add([1.5, -1.3], fleet_silence=1)
     crowd.run(2)
     a.send([4, 0])
     assert crowd.run(20, lambda: a.position[0] > 0.3)
     a.mute = True
-    a.supervisor.stop(a.now)
+    a.autopilot.stop(a.now)
     crowd.run(25)
     assert 0.5 < a.position[0] < 1.5
     b_goal = 2 * a.position - b.position
@@ -42,24 +40,24 @@ def test_a_silent_robot_may_have_stopped_anywhere_on_its_way(make_crowd):
 
 def test_a_silent_robot_blocks_until_it_is_heard_again_or_forgotten(make_crowd):
     crowd = make_crowd()
-    a, b = crowd.add([0, 0], silence=1, patience=2), crowd.add([1, 0])
+    a, b = crowd.add([0, 0], fleet_silence=1, fleet_patience=2), crowd.add([1, 0])
     crowd.run(2)
     b.mute = True
     crowd.run(1.5)
     crowd.send({a: [1, 0]})
     assert crowd.finish()[0].message == "a is stuck: cannot get past b (silent)"
-    assert a.supervisor.forget_silent() == ["b"]
+    assert a.autopilot.forget_silent() == ["b"]
     crowd.run(0.2)
-    assert not a.supervisor.traffic.neighbours
+    assert not a.autopilot._context.member.traffic.neighbours
     b.mute = False
     crowd.send({a: [1, 0]})
     crowd.assert_all_arrive()
-    assert a.supervisor.health(a.now).level is Level.OK
+    assert a.autopilot.health(a.now).level is Level.OK
 
 
 def test_a_robot_that_is_cut_off_from_most_starts_no_flight(make_crowd):
     crowd = make_crowd()
-    a, b, _ = (crowd.add(place, silence=1) for place in ([0, 0], [1.5, -1.5], [5, 1]))
+    a, b, _ = (crowd.add(place, fleet_silence=1) for place in ([0, 0], [1.5, -1.5], [5, 1]))
     crowd.run(2)
     a.mute = a.deaf = True
     crowd.send({a: [3, 0], b: [1.5, 1.5]})
@@ -89,7 +87,7 @@ def test_a_robot_that_is_pushed_into_anothers_path_is_avoided(make_crowd, holdin
     a, b = crowd.add([-1, 0]), crowd.add([2.5, 0.6])
     crowd.run(2)
     if holding:
-        b.supervisor.stop(b.now)
+        b.autopilot.stop(b.now)
     crowd.send({a: [5, 0]})
     assert crowd.run(20, lambda: a.position[0] > 0.2)
     b.robot.state = b.robot.state + np.array([0, 0, 0, -0.35 if holding else -0.1, 0, 0])
@@ -111,14 +109,16 @@ def test_a_new_obstacle_and_the_others_are_avoided_together(make_crowd):
 
 def test_a_robot_that_starts_again_replaces_its_former_self(make_crowd):
     crowd = make_crowd()
-    a, old, new = crowd.add([0, 0], silence=1), crowd.add([1, 0]), crowd.add([2, 0], name="b")
-    new.dead = True
+    a, old, new = crowd.add([0, 0], fleet_silence=1), crowd.add([1, 0]), crowd.add([2, 0], name="b")
+    new.is_running = False
     crowd.run(1)
-    old.dead = True
+    old.is_running = False
     crowd.run(0.2)
-    new.dead = False
+    new.is_running = True
     crowd.run(2)
-    assert [other.rests.tolist() for other in a.supervisor.traffic.neighbours] == [[[2, 0]]]
+    assert [other.rests.tolist() for other in a.autopilot._context.member.traffic.neighbours] == [
+        [[2, 0]]
+    ]
     assert not crowd.said(a, Code.FLEET_FAULT)
 
 
@@ -134,11 +134,11 @@ def test_a_repeated_name_is_reported_by_all_and_both_are_avoided(make_crowd):
 
 def test_another_frame_is_reported(make_crowd):
     crowd = make_crowd()
-    a, _ = crowd.add([0, 0]), crowd.add([2, 0], frame="odom")
+    a, _ = crowd.add([0, 0]), crowd.add([2, 0], frame_id="odom")
     crowd.run(1)
     fault = "b is not avoided: it flies in the frame 'odom', and this robot in 'map'"
     assert crowd.said(a, Code.FLEET_FAULT) == [fault]
-    assert a.supervisor.health(a.now).message == fault
+    assert a.autopilot.health(a.now).message == fault
 
 
 def test_a_malformed_message_is_reported_once_and_the_flight_goes_on(make_crowd):
@@ -147,7 +147,7 @@ def test_a_malformed_message_is_reported_once_and_the_flight_goes_on(make_crowd)
     crowd.run(0.2)
     crowd.send({a: [1, 0]})
     for _ in range(5):
-        a.supervisor.hear(json.dumps({"version": 1, "committed": [[0, 1]]}))
+        a.autopilot.receive(a.now, json.dumps({"version": 1, "committed": [[0, 1]]}))
         crowd.run(0.5)
     (fault,) = crowd.said(a, Code.FLEET_FAULT)
     assert "malformed" in fault
@@ -160,7 +160,7 @@ def test_robots_dock_in_turn_and_a_docked_one_stays(make_crowd):
     approach = Approach(direction=[-1, 0], half_angle=0.3, length=0.4, max_speed=0.1, clearance=0)
     port = Port(name="dock", position=[2, 0], attitude=0.0, approach=approach)
     crowd.scene = replace(crowd.scene, ports=(port,))
-    a, b = crowd.add([0, 0]), crowd.add([0, 1], patience=2)
+    a, b = crowd.add([0, 0]), crowd.add([0, 1], fleet_patience=2)
     crowd.run(2)
     crowd.send({a: [2, 0]})
     crowd.assert_all_arrive()
@@ -170,16 +170,9 @@ def test_robots_dock_in_turn_and_a_docked_one_stays(make_crowd):
     crowd.assert_all_arrive()
 
 
-def test_look_ahead_is_refused(make_crowd):
-    with pytest.raises(ProblemError, match=r"look_ahead.*fleet"):
-        FleetSupervisor(
-            make_crowd().scene, membership=Membership(name="a"), send=print, look_ahead=True
-        )
-
-
 def test_no_wall_is_hit_to_avoid_where_a_silent_robot_might_be(make_crowd):
     crowd = make_crowd([[[-2, -0.3], [6, 0.3]]])
-    a, b = crowd.add([-1.5, 0], silence=1), crowd.add([-0.9, 0], silence=1)
+    a, b = crowd.add([-1.5, 0], fleet_silence=1), crowd.add([-0.9, 0], fleet_silence=1)
     crowd.run(2)
     crowd.send({a: [4.9, 0], b: [5.5, 0]})
     assert crowd.run(30, lambda: a.position[0] > 1.5)
@@ -187,3 +180,62 @@ def test_no_wall_is_hit_to_avoid_where_a_silent_robot_might_be(make_crowd):
     crowd.run(3)
     a.mute = False
     crowd.assert_all_arrive()
+
+
+def test_a_refused_goal_does_not_release_stop(make_crowd):
+    crowd = make_crowd([[[0, -0.35], [4, 0.35]], [[1.6, 0], [2.4, 1]]])
+    a, b = crowd.add([0.4, 0], fleet_patience=2), crowd.add([2, 0])
+    crowd.run(2)
+    b.autopilot.stop(b.now)
+    for bad in ([np.nan, 0], [2, 9]):
+        b.send(bad)
+        crowd.run(1)
+    crowd.send({a: [3.6, 0]})
+    assert crowd.finish()[0].message == "a is stuck: cannot get past b (stopped)"
+
+
+def test_messages_that_queued_while_a_robot_started_are_no_fault(make_crowd):
+    crowd = make_crowd()
+    a, b = crowd.add([0, 0]), crowd.add([1, 0])
+    a.is_running, backlog = False, []
+    a.deaf = True
+    crowd.run(8, lambda: backlog.extend(b.messages))
+    a.is_running, a.deaf = True, False
+    for text in backlog:
+        a.autopilot.receive(a.now, text)
+    crowd.run(2)
+    assert not crowd.said(a, Code.FLEET_FAULT)
+    assert a.autopilot.health(a.now).values["fleet_lag"] < 0.2
+
+
+def test_a_robot_of_the_last_release_is_avoided(make_crowd):
+    crowd = make_crowd()
+    a = crowd.add([0, 0])
+    said = {"version": 1, "name": "old", "instance": "0f3a", "frame": "map", "radius": 0.2}
+    said |= {"clearance": 0.05, "committed": [[0, 1.5, 0]], "proposed": None, "wish": None}
+    said |= {"rank": None, "fixed": "stopped", "waits_for": [], "leaving": False, "heard": {}}
+
+    def answer():
+        for own in map(json.loads, a.messages):
+            heard = {"heard": {own["instance"]: own["serial"]}, "serial": own["serial"]}
+            a.autopilot.receive(a.now, json.dumps(said | heard | {"time": a.now}))
+
+    crowd.run(2, answer)
+    goal = a.send([3, 0])
+    assert crowd.run(40, lambda: answer() or a.outcome(goal))
+    assert a.outcome(goal).code is Code.ARRIVED and not crowd.said(a, Code.FLEET_FAULT)
+    assert np.linalg.norm(np.array(a.states)[:, :2] - [1.5, 0], axis=1).min() > 0.445
+
+
+def test_a_mate_that_the_camera_sees_is_never_a_wall(make_crowd):
+    crowd = make_crowd()
+    eyes = {"camera": DepthCamera(width=60, height=3), "look_ahead": True}
+    a, b = crowd.add([0, 0], **eyes), crowd.add({"position": [2.5, 0], "yaw": np.pi}, **eyes)
+    b.mute = True
+    crowd.run(1.5)
+    assert len(a.autopilot.seen()) > 0, "a robot that has not been heard is an obstacle"
+    b.mute = False
+    crowd.run(2)
+    crowd.send({a: [2.5, 0], b: [0, 0]})
+    crowd.assert_all_arrive()
+    assert len(a.autopilot.seen()) == len(b.autopilot.seen()) == 0

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -80,7 +82,7 @@ def test_an_idle_robot_that_can_be_flown_round_is_left_alone(make_crowd):
 
 def test_an_idle_robot_lends_its_place_until_it_is_free_again(make_crowd):
     crowd = make_crowd()
-    a, idle = crowd.add([0, 0], patience=2), crowd.add([1.5, 0], patience=2)
+    a, idle = crowd.add([0, 0], fleet_patience=2), crowd.add([1.5, 0], fleet_patience=2)
     crowd.run(2)
     crowd.send({a: [1.5, 0]})
     crowd.assert_all_arrive()
@@ -93,8 +95,8 @@ def test_an_idle_robot_lends_its_place_until_it_is_free_again(make_crowd):
 def test_a_deadlock_is_reported_with_the_names(make_crowd):
     crowd = make_crowd([LANE])
     a, b = (
-        crowd.add([0.4, 0], name="honey", patience=3),
-        crowd.add([3.6, 0], name="bumble", patience=3),
+        crowd.add([0.4, 0], name="honey", fleet_patience=3),
+        crowd.add([3.6, 0], name="bumble", fleet_patience=3),
     )
     crowd.run(2)
     crowd.send({a: [3.6, 0], b: [0.4, 0]})
@@ -108,10 +110,10 @@ def test_a_deadlock_is_reported_with_the_names(make_crowd):
 @pytest.mark.parametrize("why", ["stopped", "does not give way"])
 def test_a_robot_that_must_stay_is_not_moved(make_crowd, why):
     crowd = make_crowd([LANE, BAY])
-    a, b = crowd.add([0.4, 0], patience=2), crowd.add([2, 0], give_way=why == "stopped")
+    a, b = crowd.add([0.4, 0], fleet_patience=2), crowd.add([2, 0], give_way=why == "stopped")
     crowd.run(2)
     if why == "stopped":
-        b.supervisor.stop(b.now)
+        b.autopilot.stop(b.now)
     crowd.send({a: [3.6, 0]})
     assert crowd.finish()[0].message == f"a is stuck: cannot get past b ({why})"
     assert np.linalg.norm(b.position - [2, 0]) < 0.005
@@ -134,3 +136,17 @@ def test_a_new_goal_in_flight_may_be_another_robots_place(make_crowd):
     crowd.send({a: [3, 1.2]})
     crowd.assert_all_arrive()
     assert a.outcome(first).code is Code.PREEMPTED
+
+
+@pytest.mark.parametrize("first", [0, 1])
+def test_the_senior_yields_if_the_junior_cannot(make_crowd, first):
+    crowd = make_crowd([[[0, -0.35], [6, 0.35]], [[1.4, 0], [2.0, 1]]], delay=0.1)
+    too_wide_for_the_bay = replace(crowd.scene, model=replace(crowd.scene.model, radius=0.27))
+    robots = crowd.add([0.4, 0]), crowd.add([5.5, 0], setup=too_wide_for_the_bay)
+    goals = [5.5, 0], [0.4, 0]
+    crowd.run(2)
+    crowd.goals = {}
+    for index in (first, 1 - first):
+        crowd.goals[robots[index]] = robots[index].send(goals[index]), goals[index]
+        crowd.run(0.2)
+    crowd.assert_all_arrive()

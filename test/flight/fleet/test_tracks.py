@@ -3,9 +3,9 @@ import pytest
 from flight_fixtures import MODELS
 
 from gusto_planner.control.body import Motion
+from gusto_planner.control.timeline import Flight, Timeline
 from gusto_planner.flight.fleet import tracks
 from gusto_planner.flight.manoeuvres import Manoeuvres
-from gusto_planner.flight.timeline import Flight, Timeline
 
 
 def test_a_track_stays_within_its_tolerance_on_a_real_clock():

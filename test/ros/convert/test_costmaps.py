@@ -5,11 +5,11 @@ import pytest
 from nav_msgs.msg import OccupancyGrid
 from scipy import ndimage
 
+from gusto_planner.flight.parameters import OPTIONS
 from gusto_planner.flight.reports import Code, Refusal
 from gusto_planner.ros.convert import maps
 from gusto_planner.ros.convert.geometry import HERE
 from gusto_planner.ros.convert.hints import hint
-from gusto_planner.ros.planner_options import OPTIONS
 from gusto_planner.world import World
 
 VALUES = {name: option.default for name, option in OPTIONS.items()}

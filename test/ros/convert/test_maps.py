@@ -8,9 +8,9 @@ from scipy.spatial.transform import Rotation
 from sensor_msgs.msg import PointCloud2, PointField
 
 from gusto_planner.arrays import ProblemError
+from gusto_planner.flight.parameters import OPTIONS
 from gusto_planner.ros.convert import maps, messages, wire
 from gusto_planner.ros.convert.geometry import HERE
-from gusto_planner.ros.planner_options import OPTIONS
 from gusto_planner.world import World
 
 VALUES = {name: option.default for name, option in OPTIONS.items()}

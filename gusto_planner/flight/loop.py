@@ -1,0 +1,181 @@
+"""The control loop, from odometry to the wrench. It never waits for the executive.
+
+It has a lock of its own, which nothing holds for long. So whatever becomes of the executive, the
+committed timeline is flown out to its rest.
+"""
+
+from __future__ import annotations
+
+import math
+import threading
+from typing import Any
+
+import numpy as np
+
+from gusto_planner.arrays import Array, ProblemError
+from gusto_planner.control.body import Motion, length
+from gusto_planner.control.timeline import Timeline
+from gusto_planner.control.tracker import Tracker
+from gusto_planner.control.tracking import Error
+from gusto_planner.flight.commit import Gate
+from gusto_planner.flight.monitors.odometry import OdometryMonitor
+from gusto_planner.flight.reports import Code, Failure
+from gusto_planner.flight.settings import Settings
+from gusto_planner.models import FreeFlyer
+
+_AHEAD = 0.05  # seconds by which a stamp may be ahead of the clock and still be taken as it is
+
+
+class ControlLoop:
+    """Any thread may call it, and may replace its `model` and its `settings`."""
+
+    def __init__(self, gate: Gate, model: FreeFlyer, settings: Settings) -> None:
+        self.model, self.settings = model, settings
+        self._gate, self._lock = gate, threading.RLock()
+        self._monitor, self._tracker = OdometryMonitor(), Tracker()
+        self._interruption: Failure | None = None
+        self._ticked = self._measured = -math.inf
+
+    @property
+    def has_heard(self) -> bool:
+        """Whether any odometry has ever come."""
+        return self._monitor.has_heard
+
+    def limits(self, now: float) -> FreeFlyer:
+        """The limits in force: a flight keeps those that it began with."""
+        timeline = self._gate.timeline
+        return timeline.limits(now, self.model) if timeline else self.model
+
+    def observe(self, now: float, state: Any, stamp: float) -> Motion | None:
+        """Take odometry. Returns it if it is a new measurement, and else notes what is wrong."""
+        state, timeout = np.array(state, dtype=float), self.settings.odometry_timeout
+        if state.shape != (self.model.state_size,):
+            raise ProblemError("state", f"expected {self.model.state_size} numbers")
+        robot, tracker = Motion.of(state), self._tracker
+        with self._lock:
+            was_lost = bool(self._monitor.fault(now, timeout))
+            if not self._monitor.accepts(now, robot, stamp, timeout):
+                self._note_loss(now)
+                return None
+            if len(robot.attitude) == 4:
+                robot.attitude[:] /= length(robot.attitude)
+            stamp = now if stamp > now + _AHEAD else stamp
+            if tracker.estimator is not None and stamp <= tracker.estimator.stamp:
+                return None
+            if stamp - self._measured > 2 * timeout or (was_lost and self._brakes_blind):
+                tracker.estimator = None
+            self._measured = stamp
+            is_thrusting = self._gate.timeline is not None and self.settings.commanding
+            tracker.observe(now, self.limits(now), robot, stamp, is_thrusting)
+            return robot
+
+    def reject(self, flaw: str) -> None:
+        """Note odometry that shows that none is to be flown on."""
+        with self._lock:
+            self._monitor.reject(flaw)
+            self._note_loss(self._ticked)
+
+    def tick(self, now: float) -> None:
+        """Note that the clock has come to `now`, which may be a jump."""
+        with self._lock:
+            if now < self._ticked:
+                message = f"time jumped back by {self._ticked - now:.3g} s"
+                self._interruption = Failure(Code.TIME_JUMPED, message)
+                self._tracker.estimator, self._measured = None, -math.inf
+                self._monitor.reset()
+            self._ticked = now
+
+    def wrench(self, now: float) -> Array | None:
+        """The body wrench from now on, or None if the robot is not being commanded."""
+        with self._lock:
+            timeline, tracker, settings = self._gate.timeline, self._tracker, self.settings
+            is_lost = bool(self.odometry_fault(now))
+            if is_lost and tracker.estimator is not None:
+                tracker.thrust.interrupt()
+                if now - tracker.estimator.stamp > 2 * settings.odometry_timeout:
+                    tracker.estimator.dead_reckon(now - settings.odometry_timeout)
+            has_jumped = self._interruption and self._interruption.code is Code.TIME_JUMPED
+            is_blind = is_lost and not (self._brakes_blind and self._gate.is_moving(now))
+            if is_blind or has_jumped or tracker.thrust.fault:
+                timeline = None
+            wrench = tracker.wrench(now, self.limits(now), timeline, settings.commanding)
+        return wrench if self._gate.engaged and settings.commanding else None
+
+    def odometry_fault(self, now: float) -> str:
+        """Why the odometry cannot be flown on, or nothing."""
+        with self._lock:
+            return self._monitor.fault(now, self.settings.odometry_timeout)
+
+    def fault(self, now: float) -> Failure | None:
+        """Why no goal can be flown at present: for want of odometry, or of thrust."""
+        if odometry := self.odometry_fault(now):
+            return Failure(Code.NO_ODOMETRY, odometry)
+        if cause := self._tracker.thrust.fault:
+            return Failure(Code.THRUST_FAULT, f"thrust is cut until rearm is called: {cause}")
+        return None
+
+    def interruption(self, now: float) -> Failure | None:
+        """What has ended the flight since the last call, even if it is over, or does so now."""
+        with self._lock:
+            self._note_loss(now)
+            return self._interruption or self.fault(now)
+
+    def acknowledge(self, interruption: Failure) -> None:
+        """Note that the executive has acted on an interruption."""
+        with self._lock:
+            self._interruption = None if self._interruption is interruption else self._interruption
+
+    def robot(self, now: float) -> Motion | None:
+        """The robot's estimated motion, or None without fresh odometry."""
+        with self._lock:
+            estimator = self._tracker.estimator
+            return None if estimator is None or self.odometry_fault(now) else estimator.at(now)
+
+    def error(self, now: float, timeline: Timeline) -> Error | None:
+        """How far the robot is from a timeline, unless nothing says where it is."""
+        with self._lock:
+            return self._tracker.error(now, timeline)[0] if self._tracker.estimator else None
+
+    @property
+    def disturbance(self) -> Array:
+        """The linear acceleration that no command explains, in the world frame."""
+        estimator = self._tracker.estimator
+        return estimator.disturbance[0] if estimator else np.zeros(self.model.dimension)
+
+    def note_push(self, now: float) -> None:
+        """Note that the robot is off its path, which may be the thrust's fault."""
+        with self._lock:
+            self._tracker.thrust.note_push(now)
+
+    def is_overpowered(self, now: float) -> bool:
+        """Whether the robot has long been speeding up against its thrust."""
+        with self._lock:
+            return self._tracker.thrust.is_overpowered(now)
+
+    def rearm(self) -> bool:
+        """Allow thrust again after it was cut. False if it was not."""
+        with self._lock:
+            if was_cut := bool(self._tracker.thrust.fault):
+                self._tracker.rearm()
+            return was_cut
+
+    def figures(self, now: float) -> dict[str, float]:
+        """The odometry's age and the tracking errors, for diagnostics."""
+        with self._lock:
+            if self._tracker.estimator is None:
+                return {}
+            values = {"odometry_age": now - self._measured}
+            if (timeline := self._gate.timeline) is not None:
+                error = self._tracker.error(now, timeline)[0]
+                values["position_error"] = length(error.position)
+                values["angle_error"] = length(error.turn)
+                values["disturbance_force"] = self.model.mass * length(self.disturbance)
+            return values
+
+    @property
+    def _brakes_blind(self) -> bool:
+        return self.settings.odometry_loss == "brake"
+
+    def _note_loss(self, now: float) -> None:
+        if self._interruption is None and (fault := self.odometry_fault(now)):
+            self._interruption = Failure(Code.ODOMETRY_LOST, fault)

@@ -1,0 +1,1 @@
+"""Monitors, each of which judges one input or one part of the flight, and names the cause."""

@@ -1,0 +1,28 @@
+"""The arrival monitor: whether a robot whose flight has reached its goal has settled there."""
+
+from __future__ import annotations
+
+import math
+
+from gusto_planner.control.body import Motion
+from gusto_planner.control.tracking import Error, bandwidths
+from gusto_planner.flight.goals import ANGLE_TOLERANCE, POSITION_TOLERANCE, Goal, tolerances
+from gusto_planner.flight.reports import Code
+from gusto_planner.models import FreeFlyer
+
+_SETTLING = 30.0  # in time constants of the slower loop
+_BRAKING_SHARE = 0.25  # of the limits, with which what is left of the velocity must be stopped
+
+
+def check_arrival(
+    model: FreeFlyer, goal: Goal, robot: Motion, there: Motion, seconds: float
+) -> tuple[Code, str] | None:
+    """The outcome for a robot that has been due `there` for some `seconds`, once it is known."""
+    distance, angle = Error.of(robot, there).peak(model, _BRAKING_SHARE)
+    metres, radians = tolerances(goal)
+    miss = max(distance / min(metres, POSITION_TOLERANCE), angle / min(radians, ANGLE_TOLERANCE))
+    # The estimate has errors of its own, so it must be well inside unless it gets no better.
+    if miss > 0.5 and seconds <= _SETTLING / min(bandwidths(model)):
+        return None
+    message = f"{distance:.3f} m and {math.degrees(angle):.1f}° from the end of the plan"
+    return Code.ARRIVED if miss <= 1 else Code.NOT_SETTLED, message

@@ -1,0 +1,1 @@
+"""The planner thread's jobs: from a `PlanRequest` to a `Plan`."""

@@ -1,0 +1,206 @@
+"""A plan as it is put together, and the checks on the segments that no optimiser has made."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from gusto_planner.arrays import norms
+from gusto_planner.control.body import Motion, capabilities, derated, length, turn_between
+from gusto_planner.control.timeline import Flight, Timeline
+from gusto_planner.flight.checks import MAP, first_violation, rules
+from gusto_planner.flight.docking.approach import relative_flight
+from gusto_planner.flight.docking.berth import SLACK, Berth
+from gusto_planner.flight.docking.target import relative
+from gusto_planner.flight.manoeuvres import Manoeuvres
+from gusto_planner.flight.plan import Segment, Stage, joined
+from gusto_planner.flight.planning.request import NoPlanError
+from gusto_planner.flight.snapshot import Constraints, Snapshot
+from gusto_planner.models import FreeFlyer
+from gusto_planner.models.rules import FaceForward
+from gusto_planner.result import Status
+from gusto_planner.trajectory import Trajectory
+
+STATION_KEEPING = 10.0
+"""Seconds for which a plan keeps station, beyond those for which a rest must stay clear."""
+
+_SPEED = 0.7  # of the approach's limit; the rest is for feedback and for noise
+_NEAR = 0.06, 0.25  # metres and radians from the approach point, within which no transfer is needed
+_LINED_UP = 0.08  # radians off the port's attitude, up to which the robot may be in the cone
+_THERE = 0.003, 0.006  # metres and radians from the berth, and as much in a second
+_WAYS_OUT = 1.0, 0.7, 0.5, 0.35, 0.25  # of the corridor, if something is in it
+_SHORTER_STAYS = 1.0, 0.5, 0.25, 0.1
+
+
+@dataclass(frozen=True, eq=False)
+class Draft:
+    """The `segments` of a plan so far, from the time `start` on, and the motion at their end."""
+
+    snapshot: Snapshot
+    start: float
+    end: Motion
+    segments: tuple[Segment, ...] = ()
+
+    @property
+    def model(self) -> FreeFlyer:
+        """The robot, with the share of its limits that plans use."""
+        return derated(self.snapshot.model, self.snapshot.settings.authority)
+
+    @property
+    def seconds(self) -> float:
+        """How long the segments take."""
+        return float(sum(segment.trajectory.duration for segment in self.segments))
+
+    @property
+    def now(self) -> float:
+        """The time at which the last segment ends."""
+        return self.start + self.seconds
+
+    def then(self, segment: Segment) -> Draft:
+        """The draft with one more segment at its end."""
+        end = Motion.of(segment.trajectory.state[-1])
+        return replace(self, end=end, segments=(*self.segments, segment))
+
+    def can_approach(self, berth: Berth) -> bool:
+        """Whether the robot is lined up in the corridor, or all but at the approach point."""
+        local, angle = self._local(berth)
+        rate = capabilities(self.model).acceleration
+        stop = local.position + local.velocity * length(local.velocity) / rate
+        entrance = berth.position + berth.length * berth.axis
+        is_near = max(length(local.position - entrance), length(stop - entrance)) < _NEAR[0]
+        is_slow = length(local.velocity) <= self._speed(berth) / _SPEED
+        return is_slow and ((is_near and angle < _NEAR[1]) or self._is_lined_up(berth))
+
+    def approach_seconds(self, berth: Berth, from_entrance: bool = False) -> float:
+        """How long the final approach takes, from here or from the approach point."""
+        start = berth.motion(self.now, berth.length) if from_entrance else self.end
+        if from_entrance and berth.approach is None:
+            return 0.0
+        return relative_flight(self.model, berth, start, self.now, 0.0, self._speed(berth)).duration
+
+    def approached(self, berth: Berth, out: float) -> Draft:
+        """On to `out` metres from the port, by way of the approach point unless it is lined up."""
+        is_astray = berth.approach is not None and not self._is_lined_up(berth)
+        draft = self._along(Stage.FINAL_APPROACH, berth, berth.length) if is_astray else self
+        return draft._along(Stage.FINAL_APPROACH, berth, out)
+
+    def undocked(self, berth: Berth) -> Draft:
+        """Out of the corridor, as far as it is free, if the robot is within the clearance."""
+        if self._has_room():
+            return self
+        local, angle = self._local(berth)
+        if angle > _NEAR[1]:
+            berth = replace(berth, attitude=local.attitude)
+        for share in _WAYS_OUT:
+            draft = self._along(Stage.UNDOCKING, berth, share * berth.length)
+            if draft._has_room() and draft._flaw(held=False) is None:
+                return draft
+        draft = self._along(Stage.UNDOCKING, berth, berth.length)
+        if (flaw := draft._flaw(held=False)) is not None:
+            raise NoPlanError(Status.INFEASIBLE, f"cannot undock: {flaw}", flaw.trouble)
+        return draft
+
+    def keeping_station(self, berth: Berth, out: float) -> Draft:
+        """Keep station with a moving target for as long as is safe, and come to rest."""
+        for share in _SHORTER_STAYS:
+            stay = share * (self.snapshot.horizon + STATION_KEEPING)
+            draft = self._along(Stage.STATION_KEEPING, berth, out, stay)
+            draft = (
+                draft._along(Stage.RETREAT, berth, berth.length) if out < berth.length else draft
+            )
+            brake = Manoeuvres.brake(self.model, draft.end, 1.0).trajectory()
+            draft = draft.then(Segment(Stage.RETREAT, brake, free_timing=False))
+            if (flaw := draft._flaw()) is None:
+                return draft
+        assert flaw is not None
+        raise flaw
+
+    def settled(self, berth: Berth, out: float, since: float) -> float:
+        """From when on, after `since`, the flight stays at the berth."""
+        whole = self._whole()
+        local = relative(berth.target.at(self.start + whole.time), Motion.of(whole.state))
+        offset = norms(local.position - berth.position - out * berth.axis)
+        away = (offset > _THERE[0]) | (norms(local.velocity) > _THERE[0])
+        if berth.attitude is not None:
+            away |= norms(turn_between(berth.attitude, local.attitude)) > _THERE[1]
+        return float(max([since, *whole.time[1:][away[:-1]]]))
+
+    def check_port(self, berth: Berth) -> None:
+        """Refuse a fixed port whose corridor is not free of what stands still."""
+        if berth.approach is None or berth.target.moves or self.can_approach(berth):
+            return
+        entrance = berth.motion(self.now, berth.length)
+        if berth.attitude is None:
+            entrance = entrance._replace(attitude=self.end.attitude)
+        still = replace(self.snapshot, world=self.snapshot.world.still())
+        Draft(still, self.now, entrance)._along(Stage.FINAL_APPROACH, berth, 0.0).check()
+
+    def check(self) -> None:
+        """Raise `NoPlanError` if a limit, a rule or the clearance is broken."""
+        if (flaw := self._flaw()) is not None:
+            raise flaw
+
+    def _whole(self) -> Trajectory:
+        return joined([segment.trajectory for segment in self.segments])
+
+    def _along(self, stage: Stage, berth: Berth, out: float, stay: float = 0.0) -> Draft:
+        speed = self._speed(berth)
+        flight = relative_flight(self.model, berth, self.end, self.now, out, speed, stay)
+        corridor = berth if berth.approach else None
+        return self.then(Segment(stage, flight, corridor, free_timing=not berth.target.moves))
+
+    def _speed(self, berth: Berth) -> float:
+        """The relative speed in a corridor. A robot that is slow enough need not face forward."""
+        spare = self.model.max_speed - length(berth.motion(self.now, berth.length).velocity)
+        speeds = [max(spare, self.model.max_speed / 10)]
+        if berth.approach is not None:
+            speeds.append(berth.approach.max_speed)
+        if any(isinstance(rule, FaceForward) for rule in self.snapshot.scene.constraints):
+            speeds.append(FaceForward.NEAR_REST * self.model.max_speed)
+        return _SPEED * min(speeds)
+
+    def _local(self, berth: Berth) -> tuple[Motion, float]:
+        """The motion in the target's frame, and the angle off the berth's attitude."""
+        local = relative(berth.target.at(self.now), self.end)
+        wanted = local.attitude if berth.attitude is None else berth.attitude
+        return local, length(turn_between(wanted, local.attitude))
+
+    def _is_lined_up(self, berth: Berth) -> bool:
+        if berth.approach is None or not berth.holds(self.end.position, self.now, SLACK / 2):
+            return False
+        return self._local(berth)[1] < _LINED_UP
+
+    def _has_room(self) -> bool:
+        plain = replace(self.snapshot, constraints=Constraints(self.snapshot.scene))
+        room = plain.room(self.end.state[None], np.array([self.now]))[0]
+        return bool(room >= self.snapshot.scene.clearance)
+
+    def _flaw(self, held: bool = True) -> NoPlanError | None:
+        """What is wrong with the flight and, if its end is `held`, with staying there."""
+        for segment in self.segments:
+            if segment.stage is not Stage.TRANSFER and (broken := self._broken(segment.trajectory)):
+                return NoPlanError(Status.INFEASIBLE, f"near the goal or the port, {broken}")
+        flight = Flight(self.start, self._whole(), self.snapshot.model)
+        found = first_violation(Timeline((flight,)), self.start, self.snapshot, MAP)
+        if found is None or (found.time > flight.end and not held):
+            return None
+        inside = any(b.holds(found.place, found.time) for b in self.snapshot.constraints.berths)
+        where = "in the approach" if inside else "at the goal"
+        cause = f"{where}, the robot would be within the clearance of {found.cause}"
+        return NoPlanError(Status.GOAL_IN_COLLISION, cause, found.place)
+
+    def _broken(self, flight: Trajectory) -> str:
+        """A limit of the robot itself, or a rule, that a trajectory breaks."""
+        model, n = self.snapshot.model, self.model.dimension
+        motion, control = Motion.of(flight.state), flight.control
+        for name, values, limit in (
+            ("speed", motion.velocity, model.max_speed),
+            ("spin", motion.spin, model.max_angular_speed),
+            ("force", control[:, :n], model.max_force),
+            ("torque", control[:, n:], model.max_torque),
+        ):
+            if (needed := norms(values).max()) > limit * (1 + rules.TOLERANCE):
+                return f"it takes a {name} of {needed:.3g}, and the robot's limit is {limit:.3g}"
+        name = next(filter(None, rules.breaches(flight, self.snapshot)), "")
+        return name and f"{name} would be broken"

@@ -1,0 +1,1 @@
+"""Simulated robots, their sensors and their radio, in closed loop with an `Autopilot`."""

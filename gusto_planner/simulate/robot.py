@@ -1,0 +1,189 @@
+"""A free-flyer on pybullet, which shares no dynamics with the planner. Contacts exert no force."""
+
+from __future__ import annotations
+
+import math
+import os
+import sys
+from typing import Any
+
+import numpy as np
+
+from gusto_planner import rotations
+from gusto_planner.arrays import Array, ProblemError, nonnegative, positive, unit, vector
+from gusto_planner.control.thrusters import ThrusterLayout
+from gusto_planner.models import FreeFlyer
+
+GRAVITY = 9.80665
+_LONGEST_STEP = 0.005
+
+
+def _pybullet() -> Any:
+    """The module, imported without the banner that its C code writes to standard error."""
+    if "pybullet" not in sys.modules:
+        terminal = os.dup(2)
+        try:
+            with open(os.devnull, "wb") as nowhere:
+                os.dup2(nowhere.fileno(), 2)
+                import pybullet  # noqa: F401
+        except ImportError:
+            advice = "pip install pybullet (it builds from source where it has no wheel)"
+            raise ProblemError("simulator", f"needs pybullet: {advice}") from None
+        finally:
+            os.dup2(terminal, 2)
+            os.close(terminal)
+    return sys.modules["pybullet"]
+
+
+class SimulatedRobot:
+    """A rigid body driven by a body wrench, or by on/off thrusters and a wheel. For one thread.
+
+    Only the mass and the inertia are taken from `model`, both times `mass_factor`. `tilt` is the
+    table's downward slope along x and y, in radians. A command lapses after `command_timeout`
+    seconds. Valves take their duty cycle at the start of each `pwm_period`, and stay shut for a
+    pulse shorter than `min_pulse`.
+    """
+
+    def __init__(
+        self,
+        model: FreeFlyer,
+        state: Any,
+        *,
+        mass_factor: float = 1.0,
+        tilt: Any = (0.0, 0.0),
+        thrusters: ThrusterLayout | None = None,
+        pwm_period: float = 0.1,
+        min_pulse: float = 0.002,
+        command_timeout: float = 0.5,
+    ) -> None:
+        self._planar = model.dimension == 2
+        if thrusters is not None and not self._planar:
+            raise ProblemError("thrusters", "only a planar robot can be driven by thrusters")
+        self._thrusters = thrusters
+        self._period = positive("pwm_period", pwm_period)
+        self._min_pulse = nonnegative("min_pulse", min_pulse)
+        self._timeout = positive("command_timeout", command_timeout)
+        factor = positive("mass_factor", mass_factor)
+        slope = vector("tilt", tilt, 2)
+
+        # Bullet takes principal moments, so its body's frame is that of the principal axes.
+        inertia = np.eye(3) * model.inertia if self._planar else np.array(model.inertia)
+        moments, self._axes = np.linalg.eigh(inertia)
+        self._axes[:, 2] *= np.linalg.det(self._axes)
+        self._to_principal = rotations.from_matrix(self._axes)
+        self._to_body = rotations.left_matrix(np.eye(4)) @ rotations.inverse(self._to_principal)
+        self._bullet = _pybullet()
+        self._client: int | None = self._bullet.connect(self._bullet.DIRECT)
+        self._call("setGravity", *(GRAVITY * np.sin(slope)), 0.0)
+        self._body = self._call("createMultiBody", baseMass=factor * model.mass)
+        self._call(
+            "changeDynamics",
+            self._body,
+            -1,
+            localInertiaDiagonal=(factor * moments).tolist(),
+            linearDamping=0.0,
+            angularDamping=0.0,
+        )
+
+        self.time = 0.0
+        """Seconds simulated so far."""
+        self.wheel_speed = 0.0
+        """In rad/s about the body's z."""
+        self._commanded = -math.inf
+        self._wrench = np.zeros(6)
+        self._asked = self._pulses = np.zeros(len(thrusters or ()))  # seconds open in each period
+        if thrusters is not None:
+            (x, y), (push_x, push_y) = thrusters.positions.T, thrusters.directions.T
+            self._nozzles = thrusters.max_thrust * np.array(
+                [push_x, push_y, x * push_y - y * push_x]
+            )
+        self._wheel_torque = 0.0
+        self._cycle = -1
+        try:
+            self.state = state
+        except ProblemError:
+            self.close()
+            raise
+
+    @property
+    def state(self) -> Array:
+        """The true state, laid out as the model's. Set it to move or to push the robot."""
+        position, principal = self._call("getBasePositionAndOrientation", self._body)
+        velocity, spin_world = self._call("getBaseVelocity", self._body)
+        turn = np.reshape(self._bullet.getMatrixFromQuaternion(principal), (3, 3)) @ self._axes.T
+        if self._planar:
+            yaw = math.atan2(turn[1, 0], turn[0, 0])
+            return np.array([*position[:2], *velocity[:2], yaw, spin_world[2]])
+        return np.array([*position, *velocity, *(principal @ self._to_body), *(spin_world @ turn)])
+
+    @state.setter
+    def state(self, state: Any) -> None:
+        s = vector("state", state, 6 if self._planar else 13)
+        if self._planar:
+            half = s[4] / 2
+            s = np.array([*s[:2], 0, *s[2:4], 0, 0, 0, math.sin(half), math.cos(half), 0, 0, s[5]])
+        attitude = unit("state.orientation", s[6:10], 4)
+        turn = np.reshape(self._bullet.getMatrixFromQuaternion(attitude), (3, 3))
+        principal = rotations.multiply(attitude, self._to_principal)
+        self._call("resetBasePositionAndOrientation", self._body, s[:3], principal)
+        self._call("resetBaseVelocity", self._body, s[3:6], turn @ s[10:])
+
+    def apply_wrench(self, wrench: Any) -> None:
+        """Hold a body wrench: force then torque, 6 numbers or 3 on a table."""
+        w = vector("wrench", wrench, 3 if self._planar else 6)
+        self._wrench = np.array([w[0], w[1], 0, 0, 0, w[2]]) if self._planar else w
+        self._asked, self._wheel_torque, self._commanded = 0 * self._asked, 0.0, self.time
+
+    def apply_thrusters(self, duty: Any, wheel_torque: float = 0.0) -> None:
+        """Hold a duty cycle for each thruster, and the wheel's torque on the robot."""
+        if self._thrusters is None:
+            raise ProblemError("thrusters", "this robot has none")
+        pulses = np.minimum(vector("duty", duty, len(self._thrusters)), 1.0) * self._period
+        top = self._thrusters.wheel_max_torque
+        self._wheel_torque = min(max(vector("wheel_torque", wheel_torque, 1)[0], -top), top)
+        self._asked = np.where(pulses < self._min_pulse, 0.0, pulses)
+        self._wrench, self._commanded = np.zeros(6), self.time
+
+    def step(self, seconds: float) -> None:
+        """Let time pass."""
+        count = math.ceil(nonnegative("seconds", seconds) / _LONGEST_STEP - 1e-9)
+        if count <= 0:
+            return
+        step, link = seconds / count, self._bullet.LINK_FRAME
+        self._call("setTimeStep", step)
+        for _ in range(count):
+            if self.time - self._commanded < self._timeout:
+                wrench = self._wrench if self._thrusters is None else self._actuate(step)
+                force, torque = (wrench.reshape(2, 3) @ self._axes).tolist()
+                self._call("applyExternalForce", self._body, -1, force, (0, 0, 0), link)
+                self._call("applyExternalTorque", self._body, -1, torque, link)
+            self._call("stepSimulation")
+            self.time += step
+
+    def close(self) -> None:
+        """Free the physics engine."""
+        if self._client is not None:
+            self._call("disconnect")
+            self._client = None
+
+    def _actuate(self, step: float) -> Array:
+        """The mean wrench of the valves and the wheel over the next step, plus any held wrench."""
+        layout = self._thrusters
+        assert layout is not None
+        cycle = int(self.time / self._period + 1e-6)
+        into = self.time - cycle * self._period
+        if cycle != self._cycle:
+            self._cycle, self._pulses = cycle, self._asked
+        opened = np.minimum(np.maximum(self._pulses - into, 0.0), step)
+        if (spill := into + step - self._period) > 1e-12:
+            opened += np.minimum(self._asked, spill)
+        force_x, force_y, torque = (self._nozzles @ opened / step).tolist()
+        if layout.has_wheel:
+            speed = self.wheel_speed - self._wheel_torque * step / layout.wheel_inertia
+            speed = min(max(speed, -layout.wheel_max_speed), layout.wheel_max_speed)
+            torque -= (speed - self.wheel_speed) * layout.wheel_inertia / step
+            self.wheel_speed = speed
+        return self._wrench + np.array([force_x, force_y, 0, 0, 0, torque])
+
+    def _call(self, name: str, *arguments: Any, **options: Any) -> Any:
+        return getattr(self._bullet, name)(*arguments, **options, physicsClientId=self._client)
