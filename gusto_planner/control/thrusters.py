@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import cached_property
 from itertools import combinations
 from typing import Any
 
@@ -12,74 +11,17 @@ import numpy as np
 
 from gusto_planner.arrays import (
     Array,
-    ProblemError,
-    finite,
     nonnegative,
     norms,
-    positive,
-    settle,
-    unit,
     vector,
 )
-
-MAX_THRUSTERS = 64
+from gusto_planner.models.thrusters import ThrusterLayout
 
 _WHEEL_LOOKAHEAD = 0.5  # seconds for which a wheel torque could be held without overspeeding
 _WHEEL_IDLE = 0.25  # share of its top speed below which the wheel is not worth any gas
 _UNLOAD_SECONDS = 5.0
 _FUEL_WEIGHT = 1e-3
 _ROUNDING = 1e-5  # a duty cycle that is only the error of the least squares
-
-
-@dataclass(frozen=True, eq=False)
-class ThrusterLayout:
-    """Where the thrusters are, and which way each pushes the robot, in the body frame.
-
-    `max_thrust` is the force of one open thruster. The wheel's three figures are all zero for a
-    robot without one.
-    """
-
-    positions: Any
-    directions: Any
-    max_thrust: float
-    wheel_max_torque: float = 0.0
-    wheel_inertia: float = 0.0
-    wheel_max_speed: float = 0.0
-
-    def __post_init__(self) -> None:
-        positions = finite("positions", self.positions)
-        if positions.ndim != 2 or positions.shape[1] != 2:
-            raise ProblemError("positions", "expected 2 numbers for each thruster")
-        if not 0 < len(positions) <= MAX_THRUSTERS:
-            raise ProblemError("positions", f"expected 1 to {MAX_THRUSTERS} thrusters")
-        given = finite("directions", self.directions)
-        if given.shape != positions.shape:
-            raise ProblemError("directions", f"expected 2 numbers for each of {len(positions)}")
-        settle(
-            self,
-            positions=positions,
-            directions=np.array([unit(f"directions[{i}]", d, 2) for i, d in enumerate(given)]),
-            max_thrust=positive("max_thrust", self.max_thrust),
-        )
-        keys = ("wheel_max_torque", "wheel_inertia", "wheel_max_speed")
-        wheel = {key: nonnegative(key, getattr(self, key)) for key in keys}
-        if any(wheel.values()) and not all(wheel.values()):
-            raise ProblemError(min(wheel, key=wheel.__getitem__), "a wheel needs it above zero")
-        settle(self, **wheel)
-
-    def __len__(self) -> int:
-        return len(self.positions)
-
-    @property
-    def has_wheel(self) -> bool:
-        """Whether there is a reaction wheel."""
-        return self.wheel_max_torque > 0
-
-    @cached_property
-    def matrix(self) -> Array:
-        """The body wrench (force x, force y, torque) of each open thruster, one column each."""
-        (x, y), (along_x, along_y) = self.positions.T, self.directions.T
-        return np.asarray(self.max_thrust * np.array([along_x, along_y, x * along_y - y * along_x]))
 
 
 @dataclass(frozen=True, eq=False)

@@ -22,7 +22,6 @@ _DOCKED = 0.005, ANGLE_TOLERANCE / 2
 _FOLLOWING = 0.01, ANGLE_TOLERANCE / 2
 MAX_WAYPOINTS = 50
 MAX_RULES = 20
-FARTHEST = 1e6
 
 Targets = dict[str, Near]
 
@@ -109,8 +108,6 @@ def _check_terms(model: FreeFlyer, goal: Goal) -> None:
 
 def _at(key: str, model: FreeFlyer, pose: Pose, distance: float, angle: float) -> Targets:
     position = check_part(f"{key}.position", model, "position", pose.position)
-    if np.abs(position).max() > FARTHEST:
-        raise ProblemError(f"{key}.position", f"is more than {FARTHEST:g} m from the origin")
     parts = {"position": Near(position, distance)}
     if pose.attitude is not None:
         name = attitude_part(model)

@@ -11,8 +11,8 @@ import numpy as np
 
 from gusto_planner import rotations
 from gusto_planner.arrays import Array, ProblemError, nonnegative, positive, unit, vector
-from gusto_planner.control.thrusters import ThrusterLayout
 from gusto_planner.models import FreeFlyer
+from gusto_planner.models.thrusters import ThrusterLayout
 
 GRAVITY = 9.80665
 _LONGEST_STEP = 0.005

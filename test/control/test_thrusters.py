@@ -5,9 +5,10 @@ import pytest
 from scipy.optimize import linprog
 
 from gusto_planner.arrays import ProblemError
-from gusto_planner.control.thrusters import Allocator, ThrusterLayout
+from gusto_planner.control.thrusters import Allocator
 from gusto_planner.files import load_robot
 from gusto_planner.models import FreeFlyer2D
+from gusto_planner.models.thrusters import ThrusterLayout
 
 PLAIN = ThrusterLayout(
     [[x, y] for x in (0.1, -0.1) for y in (0.1, -0.1)] * 2,
@@ -64,7 +65,7 @@ def test_a_layout_that_cannot_give_a_wrench_gives_none_of_it():
 @pytest.mark.parametrize(
     ("change", "key"),
     [
-        ({"positions": [[0, 0, 0]]}, "positions"),
+        ({"positions": [[0, 0, 0, 0]]}, "positions"),
         ({"directions": [[1, 0]]}, "directions"),
         ({"directions": np.zeros((8, 2))}, "directions[0]"),
         ({"max_thrust": 0}, "max_thrust"),

@@ -58,7 +58,7 @@ def test_a_tilt_leaves_no_steady_error(make_bench, make_scene):
     bench.send([0.2, 0])
     bench.run(18)
     assert bench.true.position == pytest.approx([0.2, 0], abs=5e-4)
-    force = bench.supervisor.health(bench.now).values["disturbance_force"]
+    force = bench.autopilot.health(bench.now).values["disturbance_force"]
     assert force == pytest.approx(16 * 9.81 * 5e-4, rel=0.02)
 
 

@@ -17,7 +17,7 @@ from gusto_planner.models import Dubins
 from gusto_planner.models.rules import FaceForward
 from gusto_planner.problem import Scene
 from gusto_planner.result import Result, Status
-from gusto_planner.world import Box, Sphere
+from gusto_planner.world import Box, Sphere, World
 
 
 def test_nothing_is_commanded_before_the_first_goal(bench):
@@ -48,7 +48,7 @@ def test_a_goal_is_flown_with_authority_to_spare_and_then_held(either):
     ("goal", "code", "words"),
     [
         (Goal(Pose([np.nan, 0, 0])), Code.INVALID_GOAL, "finite"),
-        (Goal(Pose([1e300, 0, 0])), Code.INVALID_GOAL, "from the origin"),
+        (Goal(Pose([1e300, 0, 0])), Code.INVALID_GOAL, "the limit is ±1e+09"),
         (Goal(Pose([1, 0, 0], [0, 0, 0, 0])), Code.INVALID_GOAL, "zero length"),
         (Goal(Pose([1, 0, 0]), position_tolerance=-1), Code.INVALID_GOAL, "position_tolerance"),
         (Goal(Pose([1, 0, 0]), waypoints=[Pose([1, 0])]), Code.INVALID_GOAL, "waypoints[0]"),
@@ -238,3 +238,12 @@ def test_bad_set_ups_are_named(bench, make_scene):
     }.items():
         with pytest.raises(ProblemError, match=words):
             call()
+
+
+def test_utm_coordinates_are_flown_to_the_millimetre(make_bench, make_scene):
+    origin = np.array([552_000.0, 4_180_000.0])
+    world = World([Sphere(origin + np.array([1, 0.05]), 0.2)], [[origin - 2, origin + 4]])
+    bench = make_bench(scene=make_scene(world=world), start={"position": origin})
+    assert bench.finish(bench.send(origin + np.array([2, 0]))).code is Code.ARRIVED
+    bench.run(5)
+    assert bench.true.position - origin == pytest.approx([2, 0], abs=1e-3)

@@ -7,8 +7,8 @@ import pytest
 
 from gusto_planner import rotations
 from gusto_planner.arrays import ProblemError
-from gusto_planner.control.thrusters import ThrusterLayout
 from gusto_planner.models import FreeFlyer2D, FreeFlyer3D
+from gusto_planner.models.thrusters import ThrusterLayout
 from gusto_planner.simulate.robot import SimulatedRobot
 
 LIMITS = {"max_speed": 1, "max_angular_speed": 1, "max_force": 1, "max_torque": 1}

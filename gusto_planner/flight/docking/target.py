@@ -11,6 +11,7 @@ import numpy as np
 from gusto_planner import rotations
 from gusto_planner.arrays import Array, ProblemError, unit, vector
 from gusto_planner.control.body import Motion, length, turn_between, turned
+from gusto_planner.world.limits import MAX_COORDINATE
 
 _LONG_MEMORY, _SHORT_MEMORY = 20.0, 0.5  # seconds, for a free body and for one that manoeuvres
 _BIAS_MEMORY = 1.5  # seconds over which the surprises are averaged
@@ -18,7 +19,6 @@ _NOISE_WEIGHT = 0.02  # of one measurement, in the running size of the noise
 _SIGNIFICANT = 2.2  # times the length that the noise alone gives that average
 _JUMPS = 0.05, 0.03, 0.1, 0.05  # m, m/s, rad and rad/s off the prediction: no longer noise
 _SILENCE = 2.0  # seconds, or so many of its usual periods, after which a stream has stopped
-_FARTHEST = 1e6
 
 
 def rotated(attitude: Array, vectors: Array) -> Array:
@@ -88,7 +88,7 @@ class Target:
     def of(cls, dimension: int, state: Any, stamp: float) -> Target:
         """From a state that is laid out as a robot's. Raises `ProblemError` if it is none."""
         motion = Motion.of(vector("target", state, 13 if dimension == 3 else 6))
-        if not np.abs(motion.state).max() <= _FARTHEST or not math.isfinite(stamp):
+        if not np.abs(motion.state).max() <= MAX_COORDINATE or not math.isfinite(stamp):
             raise ProblemError("target", "is out of all range")
         if dimension == 3:
             motion = motion._replace(attitude=unit("target.orientation", motion.attitude, 4))

@@ -11,11 +11,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gusto_planner.arrays import Array, ProblemError
+from gusto_planner.world.limits import MAX_COORDINATE
 
 VERSION = 1
 _MOST_CHARACTERS = 1_000_000
 _LONGEST_WORD = 200
-_FARTHEST, _LATEST, _LARGEST_ROBOT = 1e7, 1e11, 1e3
+_LONGEST_TRACK, _LATEST, _LARGEST_ROBOT = 1e7, 1e11, 1e3
 _FASTEST = 1e3  # m/s
 
 
@@ -93,7 +94,7 @@ def decode(text: str) -> Announcement:
         clearance=_number("clearance", data.get("clearance"), 0.0, _LARGEST_ROBOT),
         committed=committed,
         proposed=None if proposed is None else _track("proposed", proposed, (columns,)),
-        wish=None if wish is None else _rows("wish", wish, (columns - 1,), _FARTHEST),
+        wish=None if wish is None else _rows("wish", wish, (columns - 1,), MAX_COORDINATE),
         rank=None if proposed is None and wish is None else _rank(data.get("rank")),
         fixed=_typed("fixed", data.get("fixed", ""), str)[:_LONGEST_WORD],
         waits_for=tuple(_word("waits_for", name) for name in waits_for),
@@ -149,6 +150,10 @@ def _track(key: str, value: Any, sizes: tuple[int, ...]) -> Array:
     if (steps[:, 0] <= 0).any():
         raise ProblemError(key, "its times must rise")
     too_fast = (np.abs(steps[:, 1:]) > _FASTEST * steps[:, :1]).any()
-    if too_fast or np.abs(rows[:, 1:]).max() > _FARTHEST or np.ptp(rows[:, 0]) > _FARTHEST:
+    if (
+        too_fast
+        or np.abs(rows[:, 1:]).max() > MAX_COORDINATE
+        or np.ptp(rows[:, 0]) > _LONGEST_TRACK
+    ):
         raise ProblemError(key, "is out of all range")
     return rows

@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from gusto_planner.control.body import Motion, length
-from gusto_planner.flight.goals import FARTHEST
 from gusto_planner.flight.monitors.timeliness import Timeliness
+from gusto_planner.world.limits import MAX_COORDINATE
 
 _FASTEST = 1e3  # m/s or rad/s
 
@@ -46,7 +46,10 @@ class OdometryMonitor:
 def _flaw(robot: Motion) -> str:
     if not np.isfinite(state := robot.state).all():
         return "odometry is not finite"
-    if np.abs(state).max() > FARTHEST or max(length(robot.velocity), length(robot.spin)) > _FASTEST:
+    if (
+        np.abs(state).max() > MAX_COORDINATE
+        or max(length(robot.velocity), length(robot.spin)) > _FASTEST
+    ):
         return "odometry is out of all range"
     if len(robot.attitude) == 4 and length(robot.attitude) < 1e-6:
         return "odometry has a zero quaternion"

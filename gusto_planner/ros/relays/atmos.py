@@ -13,7 +13,7 @@ from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 
 from gusto_planner import rotations
 from gusto_planner.arrays import Array
-from gusto_planner.control.thrusters import ThrusterLayout
+from gusto_planner.models.thrusters import ThrusterLayout
 from gusto_planner.ros.convert import messages
 from gusto_planner.ros.relays.nozzles import ROBOT_OPTIONS, Push, order_of, planner_layout
 from gusto_planner.ros.relays.relay import Relay, relay_options, robot_messages

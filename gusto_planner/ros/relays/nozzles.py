@@ -7,10 +7,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from gusto_planner.arrays import ProblemError
-from gusto_planner.control.thrusters import ThrusterLayout
 from gusto_planner.files.problems import load_scene_robot
 from gusto_planner.files.robots import load_robot
 from gusto_planner.flight.options import Option, Values
+from gusto_planner.models.thrusters import ThrusterLayout
 
 Push = tuple[int, int, int]
 """The signs of a thruster's force along body x and y, and of its torque about z."""

@@ -6,8 +6,9 @@ from geometry_msgs.msg import Point, Pose, Quaternion, Vector3
 from scipy.spatial.transform import Rotation
 
 from gusto_planner import ProblemError
-from gusto_planner.control.thrusters import Allocator, ThrusterLayout
+from gusto_planner.control.thrusters import Allocator
 from gusto_planner.files import load_robot
+from gusto_planner.models.thrusters import ThrusterLayout
 from gusto_planner.ros.relays import astrobee, atmos, freeflyer2
 from gusto_planner.ros.relays.nozzles import order_of, planner_layout
 from gusto_planner.ros.relays.pulses import switchings
