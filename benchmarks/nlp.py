@@ -40,7 +40,8 @@ _SETTINGS: dict[str, dict[str, Any]] = {
     "fatrop": {"tol": 1e-4, "mu_init": 1e-3, "max_iter": 200, "print_level": 0},
     "ipopt": {"tol": 1e-4, "mu_init": 1e-3, "max_iter": 200, "print_level": 0, "sb": "yes"},
 }
-_JIT = {"jit": True, "compiler": "shell", "jit_options": {"flags": ["-O2", "-march=native"]}}
+_COMPILER = {"flags": ["-O2", "-march=native"], "cleanup": False}
+_JIT = {"jit": True, "compiler": "shell", "jit_cleanup": False, "jit_options": _COMPILER}
 
 
 def _compiled_solver(plugin: str, program: dict[str, Any], options: dict[str, Any]) -> Any:

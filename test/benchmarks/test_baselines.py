@@ -1,12 +1,14 @@
 """Every baseline solves a small problem, and the benchmarks count only what the verifier passes."""
 
+import shutil
 from dataclasses import replace
 
+import casadi
 import numpy as np
 import pytest
 
 from benchmarks import cases, paper, scaling, speed
-from benchmarks.nlp import nlp
+from benchmarks.nlp import _compiled_solver, nlp
 from benchmarks.records import Record, asker, measure, ours, take_turns
 from benchmarks.scp_baselines import SCVX, SCVX_BUFFERED, TRAJOPT, from_one_guess
 from gusto_planner import Box, Cylinder, Sphere, World, load_scene, plan
@@ -103,3 +105,13 @@ def test_the_commands_print_their_tables(capsys):
         assert f"| {row}" in tables
     assert "| auto: SCP + shooting | 1/1 | 1/1 |" in tables
     assert "| TrajOpt |" in tables
+
+
+@pytest.mark.skipif(not shutil.which("gcc"), reason="CasADi's jit needs gcc")
+def test_a_compiled_peer_solves_and_leaves_no_files(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    x = casadi.SX.sym("x")
+    options = {"print_time": False, "ipopt": {"print_level": 0, "sb": "yes"}}
+    solver = _compiled_solver("ipopt", {"x": x, "f": (x - 2) ** 2}, options)
+    assert float(solver(x0=0)["x"]) == pytest.approx(2) and not any(tmp_path.iterdir())
+    assert solver.get_function("nlp_f").class_name() == "External"
