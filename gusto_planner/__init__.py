@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from gusto_planner.flight.autopilot import Autopilot
     from gusto_planner.models import Airplane, Dubins, FreeFlyer2D, FreeFlyer3D, Limit, Model
     from gusto_planner.models.payload import Payload
+    from gusto_planner.models.proximity import PassiveSafety, Plume
     from gusto_planner.models.rules import Constraint, FaceForward, Pointing
     from gusto_planner.models.thrusters import ThrusterLayout
     from gusto_planner.planning import plan, prepare
@@ -35,14 +36,15 @@ if TYPE_CHECKING:
 __all__ = [
     "Airplane", "Approach", "Autopilot", "Box", "Constraint", "Cost", "Cylinder", "Dubins",
     "FaceForward", "FreeFlyer2D", "FreeFlyer3D", "Limit", "Mesh", "Model", "Near", "OccupancyGrid",
-    "Payload", "PointCloud", "Pointing", "Problem", "ProblemError", "Result", "Scene", "Sphere",
-    "Status", "ThrusterLayout", "Trajectory", "Within", "World", "load_problem", "load_result",
-    "load_scene", "parse_problem", "plan", "prepare", "save_result",
+    "PassiveSafety", "Payload", "Plume", "PointCloud", "Pointing", "Problem", "ProblemError",
+    "Result", "Scene", "Sphere", "Status", "ThrusterLayout", "Trajectory", "Within", "World",
+    "load_problem", "load_result", "load_scene", "parse_problem", "plan", "prepare", "save_result",
 ]  # fmt: skip
 
 _HOMES = (
-    "arrays", "world", "models", "models.payload", "models.rules", "models.thrusters", "targets",
-    "problem", "trajectory", "result", "planning", "files", "flight.autopilot",
+    "arrays", "world", "models", "models.payload", "models.proximity", "models.rules",
+    "models.thrusters", "targets", "problem", "trajectory", "result", "planning", "files",
+    "flight.autopilot",
 )  # fmt: skip
 
 

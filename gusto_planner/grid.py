@@ -19,7 +19,7 @@ class Grid:
 
     A leg runs from the start or a waypoint to the next waypoint or the goal. With `free`, the
     durations are unknowns of the problem. Unless it is 0, `halt` is a node at which a tumbling
-    robot has stopped spinning. On a `steady` grid, thrusters keep the attitude of the start.
+    robot has stopped spinning. On a `steady` grid, thrusters keep to the torques of the guess.
     """
 
     leg: Indices

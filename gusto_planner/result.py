@@ -50,7 +50,8 @@ class Iteration:
 class Result:
     """A status with its cause and, only when solved, a verified trajectory.
 
-    `propellant` is what a free-flyer's plan uses, in N·s, whichever cost was asked for.
+    `propellant` is what a free-flyer's plan uses, in N·s, whichever cost was asked for, and
+    `delta_v` is the integral of its force's norm over its mass, in m/s.
     `costate` has one row for each sample of the trajectory. `shooting` says that the trajectory
     came from the shooting method, and `residual` is then how far Pontryagin's conditions are from
     holding, in scaled units. `trouble` is the position where a failed plan went wrong, if known.
@@ -67,6 +68,7 @@ class Result:
     trouble: Array | None = None
     solve_seconds: float = 0.0
     propellant: float | None = None
+    delta_v: float | None = None
 
     @property
     def solved(self) -> bool:

@@ -89,9 +89,13 @@ class System:
 
     def breaches(self, x: Symbol, u: Symbol) -> list[tuple[str, Any]]:
         """Each number that a rule of the model or of the scene holds at or below zero, named."""
+        return [(getattr(by, "name", str(by)), row) for by, row in self.rows(x, u)]
+
+    def rows(self, x: Symbol, u: Symbol) -> list[tuple[Rule | str, Any]]:
+        """The same numbers, each with its `Rule`, or with the name of the model's own limit."""
         state, control = split(self.model.states, x), split(self.model.controls, u)
-        named = [*self.model.constraints(state, control).items()]
-        named += [(rule.name, rule.expression(self.model, state)) for rule in self.rules]
+        named: list[tuple[Rule | str, Any]] = [*self.model.constraints(state, control).items()]
+        named += [(rule, rule.rows(self.model, state, control)) for rule in self.rules]
         return [(name, row) for name, rows in named for row in ca.vertsplit(ca.vec(ca.SX(rows)))]
 
 

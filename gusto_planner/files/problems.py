@@ -5,7 +5,7 @@ from __future__ import annotations
 import json
 import os
 from collections.abc import Callable, Hashable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import MISSING, dataclass, fields, replace
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -17,6 +17,7 @@ from gusto_planner.files.shipped import find
 from gusto_planner.files.stations import names_flight_plan, with_stations
 from gusto_planner.files.worlds import read_world
 from gusto_planner.models import Model
+from gusto_planner.models.proximity import PassiveSafety, Plume
 from gusto_planner.models.rules import FaceForward, Pointing, Rule
 from gusto_planner.problem import OBJECTIVES, PROPELLANT, Approach, Cost, Port, Problem, Scene
 from gusto_planner.targets import FREE, Near, Within, middle
@@ -28,6 +29,7 @@ MAX_PORTS = 100
 _SCENE_KEYS = (
     "model",
     "robot",
+    "orbit",
     "world",
     "clearance",
     "final_time",
@@ -38,6 +40,7 @@ _SCENE_KEYS = (
     "ports",
 )
 _FLIGHT_KEYS = ("start", "goal", "waypoints", "approach")
+_RULES: dict[str, Any] = {kind.name: kind for kind in (FaceForward, Pointing, PassiveSafety, Plume)}
 _AUTO = "auto"
 _BURNING = 0.1  # of a move, with `auto` under the cost of propellant: the rest is a coast
 _ANY_FLIGHT = {"min": 1, "max": 3600}  # seconds, for a scene that gives no final time
@@ -92,7 +95,7 @@ class Reader:
 
     def scene(self, document: Field, entries: dict[str, Field]) -> tuple[Scene, Vehicle]:
         """The scene of a document's entries."""
-        vehicle = read_vehicle(entries["robot"], entries.get("model"))
+        vehicle = _read_vehicle(entries)
         model = self._models.get(vehicle.model, lambda: vehicle.model)
         world = entries.get("world", Field(None))
         values: dict[str, Any] = {
@@ -166,7 +169,11 @@ def load_scene_robot(scene: str | os.PathLike[str], robot: str | None = None) ->
     """The robot of `load_setup`, without the work of reading the world."""
     document = open_problem(scene)
     entries = _entries(document, robot)
-    return document.build(read_vehicle(entries["robot"], entries.get("model")).as_robot)
+    return document.build(_read_vehicle(entries).as_robot)
+
+
+def _read_vehicle(entries: dict[str, Field]) -> Vehicle:
+    return read_vehicle(entries["robot"], entries.get("model"), entries.get("orbit"))
 
 
 def _entries(document: Field, robot: str | None = None) -> dict[str, Field]:
@@ -239,12 +246,11 @@ def _read_final_time(field: Field) -> Any:
 
 
 def _read_rule(field: Field, dimension: int) -> Rule:
-    kind: Callable[..., Rule]
-    if field.typed((FaceForward.name, Pointing.name)) == FaceForward.name:
-        kind, entries = FaceForward, field.record(("type",), ("max_angle", "axis"))
-    else:
-        optional = ("axis", "direction", "target", "away")
-        kind, entries = Pointing, field.record(("type", "angle"), optional)
+    kind = _RULES[field.typed(_RULES)]
+    required = [item.name for item in fields(kind) if item.default is MISSING]
+    entries = field.record(
+        ("type", *required), [i.name for i in fields(kind) if i.name not in required]
+    )
     del entries["type"]
     return field.build(kind, **_read_settings(entries, dimension))
 
@@ -252,7 +258,7 @@ def _read_rule(field: Field, dimension: int) -> Rule:
 def _read_settings(entries: dict[str, Field], dimension: int) -> dict[str, Any]:
     values: dict[str, Any] = {}
     for key, entry in entries.items():
-        if key in ("axis", "direction", "target"):
+        if key in ("axis", "center", "direction", "target"):
             values[key] = entry.vector(dimension)
         else:
             values[key] = entry.flag() if key == "away" else entry.number()

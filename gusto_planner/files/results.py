@@ -52,6 +52,7 @@ def save_result(
         "message": result.message,
         "cost": result.cost,
         "propellant": result.propellant,
+        "delta_v": result.delta_v,
         "iterations": result.iterations,
         "shooting": bool(result.shooting),
         "solve_seconds": result.solve_seconds,
@@ -110,7 +111,7 @@ def load_result(path: str | os.PathLike[str], problem: Problem | None = None) ->
             raise file.error("is missing, and the trajectory cannot be read without it", "problem")
     values: dict[str, Any] = {
         key: _figure(entries[key])
-        for key in ("cost", "propellant", "solve_seconds")
+        for key in ("cost", "propellant", "delta_v", "solve_seconds")
         if key in entries
     }
     if "costate" in entries:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import os
 from collections.abc import Mapping
-from dataclasses import MISSING, dataclass, fields
+from dataclasses import MISSING, dataclass, fields, replace
 from typing import Any, NamedTuple
 
 from gusto_planner.arrays import ProblemError, positive, unit
@@ -13,10 +13,11 @@ from gusto_planner.files.bodies import as_spheres
 from gusto_planner.files.errors import FileError, warn
 from gusto_planner.files.fields import Field
 from gusto_planner.files.shipped import find
-from gusto_planner.models import MODELS, FreeFlyer, Model
+from gusto_planner.models import MODELS, FreeFlyer, FreeFlyer3D, Model
 from gusto_planner.models.thrusters import MAX_THRUSTERS, WHEEL_KEYS, ThrusterLayout
 
 _EXTRAS = ("mode", "modes")
+_QUICKEST_ORBIT = 1.0  # rad/s: room for a sped-up rehearsal, but not for revolutions a day
 _FLUSH = 1e-3  # metres by which a nozzle may stand out, from rounding
 
 
@@ -52,8 +53,8 @@ def load_robot(name_or_path: str | os.PathLike[str]) -> Robot:
     return Field(None, file=source.value).build(read_vehicle(source, None).as_robot)
 
 
-def read_vehicle(robot: Field, model: Field | None) -> Vehicle:
-    """The vehicle of a `robot` entry. `model` may be left to a preset."""
+def read_vehicle(robot: Field, model: Field | None, orbit: Field | None = None) -> Vehicle:
+    """The vehicle of a `robot` entry, in any `orbit`. `model` may be left to a preset."""
     named = isinstance(robot.value, str)
     if not named and not isinstance(robot.value, Mapping):
         raise robot.expected("a preset's name or path, or keys with values")
@@ -76,7 +77,17 @@ def read_vehicle(robot: Field, model: Field | None) -> Vehicle:
     active = _build(holder, kind, merged) if chosen is None else built[chosen]
     if isinstance(active, FreeFlyer):
         _check_places(merged, active)
-    return Vehicle(active, built)
+    return Vehicle(active, built) if orbit is None else _in_orbit(Vehicle(active, built), orbit)
+
+
+def _in_orbit(vehicle: Vehicle, orbit: Field) -> Vehicle:
+    entry = orbit.record(("mean_motion",))["mean_motion"]
+    if not isinstance(vehicle.model, FreeFlyer3D):
+        raise orbit.error(f"only a {FreeFlyer3D.name} is in orbit, not {vehicle.model.name}")
+    if (rate := entry.build(positive, "", entry.number())) > _QUICKEST_ORBIT:
+        raise entry.error(f"is in radians a second, and {rate:g} is too quick; the ISS has 0.00113")
+    modes = {name: replace(mode, mean_motion=rate) for name, mode in vehicle.modes.items()}
+    return Vehicle(replace(vehicle.model, mean_motion=rate), modes)
 
 
 def _with_spheres(entries: dict[str, Field], kind: type[Model]) -> dict[str, Field]:
@@ -118,7 +129,9 @@ def _model_class(robot: Field, model: Field | None, preset: Field | None) -> typ
 
 def _parameters(kind: Any) -> dict[str, bool]:
     """The keys of a model's `robot` entry, and whether each is required."""
-    return {item.name: item.default is MISSING for item in fields(kind)}
+    return {
+        item.name: item.default is MISSING for item in fields(kind) if item.name != "mean_motion"
+    }
 
 
 def _build(holder: Field, kind: type[Model], entries: dict[str, Field]) -> Model:

@@ -13,6 +13,7 @@ import numpy as np
 from gusto_planner import rotations
 from gusto_planner.arrays import Array, ProblemError, nonnegative, norms, positive, settle, vector
 from gusto_planner.models.base import Limit, Model, Parts, Symbol
+from gusto_planner.models.orbit import drift_acceleration, drifted
 from gusto_planner.models.payload import (
     Payload,
     Spheres,
@@ -26,6 +27,8 @@ _SMALLEST, _LARGEST = 1e-15, 1e15
 """A robot's figures lie between these, so that their powers are still numbers."""
 _LONGEST_TETHER = 3.0
 """A payload this many of the robot's radii from touching it has its place in the wrong unit."""
+_ORBIT_SUBSTEPS = 4
+"""In an interval of a quarter of a radian, these keep a flight of hours within a millimetre."""
 Flyer = TypeVar("Flyer", bound="FreeFlyer")
 
 
@@ -47,7 +50,7 @@ class FreeFlyer(Model):
     `max_axis_force` and `max_axis_torque` add a limit along each axis of the body.
     With `thrusters`, every wrench is one that they can give. `tank` is the propellant, in N·s.
     The state's position is that of `center_of_mass`, a point in the body frame, and torques are
-    about it.
+    about it. With a `mean_motion`, in rad/s, the world frame is the Hill frame of a circular orbit.
     """
 
     mass: float
@@ -63,6 +66,7 @@ class FreeFlyer(Model):
     thrusters: ThrusterLayout | None = None
     center_of_mass: Sequence[float] | None = None
     tank: float | None = None
+    mean_motion: float = 0.0
 
     def __post_init__(self) -> None:
         for key in ("mass", "max_speed", "max_angular_speed", "max_force", "max_torque"):
@@ -76,6 +80,9 @@ class FreeFlyer(Model):
             body=check_spheres(self.body, self.dimension),
             tank=None if self.tank is None else positive("tank", self.tank),
         )
+        settle(self, mean_motion=nonnegative("mean_motion", self.mean_motion))
+        if self.mean_motion and self.dimension != 3:
+            raise ProblemError("mean_motion", f"only a 3D robot is in orbit, not {self.name}")
         if np.abs(self.inertia).max() > _LARGEST:
             raise ProblemError("inertia", f"is beyond the limit of {_LARGEST:g}")
         if self.center_of_mass is not None:
@@ -116,8 +123,27 @@ class FreeFlyer(Model):
 
     @property
     def substeps(self) -> int:
-        """One, since the translation is a cubic and the grid keeps each turn small."""
-        return 1
+        """One in free space, where the translation is a cubic and the grid keeps turns small."""
+        return _ORBIT_SUBSTEPS if self.mean_motion else 1
+
+    def drift_force(self, state: Array) -> Array:
+        """The force that an orbit's frame seems to put on the robot in a state, or in each row."""
+        axes, columns = self.dimension, list(np.moveaxis(state, -1, 0))
+        pull = drift_acceleration(self.mean_motion, columns[:axes], columns[axes : 2 * axes])
+        return self.mass * np.stack(pull, axis=-1)
+
+    def holding_control(self, state: Array) -> Array:
+        """The control that keeps the robot at rest at a state's position; zero in free space."""
+        at_rest, control = np.array(state), np.zeros((*state.shape[:-1], self.control_size))
+        at_rest[..., self.states["velocity"]] = 0.0
+        control[..., : self.dimension] -= self.drift_force(at_rest)
+        return control
+
+    def free_drift(self, state: Array, seconds: Any) -> tuple[Array, Array]:
+        """The position and the velocity after some `seconds` with no thrust: one time, or many."""
+        at, speed = ([*state[self.states[part]]] for part in ("position", "velocity"))
+        position, velocity = drifted(self.mean_motion, at, speed, np.asarray(seconds))
+        return np.stack(position, axis=-1), np.stack(velocity, axis=-1)
 
     def gap_to(self, point: Any) -> float:
         """How far a point in the body frame lies outside the robot's shape; negative inside."""
@@ -196,7 +222,7 @@ class FreeFlyer3D(FreeFlyer):
     control_parts: ClassVar = {"force": 3, "torque": 3}
 
     def drift(self, x: Parts) -> Symbol:
-        """Coasting: `dq/dt = q ⊗ (ω, 0) / 2` and `J dω/dt = -ω x Jω`."""
+        """Coasting: `dq/dt = q ⊗ (ω, 0) / 2` and `J dω/dt = -ω x Jω`; and any orbit's pull."""
         q, spin = x["orientation"], x["angular_velocity"]
         turning = ca.vertcat(q[3] * spin + ca.cross(q[:3], spin), -ca.dot(q[:3], spin)) / 2
         inertia = np.array(self.inertia)
@@ -204,7 +230,9 @@ class FreeFlyer3D(FreeFlyer):
         uneven = ca.sparsify(ca.DM(inertia - inertia[0, 0] * np.eye(3)))
         gyroscopic = ca.cross(ca.densify(ca.mtimes(uneven, spin)), spin)
         spinning = ca.mtimes(ca.DM(np.linalg.inv(inertia)), gyroscopic)
-        return ca.vertcat(x["velocity"], ca.DM.zeros(3), turning, spinning)
+        moving = ca.vertsplit(x["position"]), ca.vertsplit(x["velocity"])
+        pull = drift_acceleration(self.mean_motion, *moving)
+        return ca.vertcat(x["velocity"], *pull, turning, spinning)
 
     def control_matrix(self, x: Parts) -> Symbol:
         """`1/m` on the force and `J⁻¹` on the torque."""

@@ -6,7 +6,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import product
-from typing import ClassVar
+from typing import ClassVar, TypeVar
 
 import casadi as ca
 import numpy as np
@@ -17,6 +17,7 @@ from gusto_planner.models.freeflyer import body_to_world
 
 _ROUNDING = 0.01
 """The share of a speed by which a corner of a rule is rounded off, on the safe side."""
+Kind = TypeVar("Kind", bound="Rule")
 
 
 class Rule(ABC):
@@ -28,7 +29,11 @@ class Rule(ABC):
     def expression(self, model: Model, x: Parts) -> Symbol:
         """`c(x)`: smooth, and scaled so that 1 is a gross breach."""
 
-    def tightened(self) -> Rule:
+    def rows(self, model: Model, x: Parts, u: Parts) -> Symbol:
+        """`c(x, u)`, for a rule that reads the control too; by default, `c(x)`."""
+        return self.expression(model, x)
+
+    def tightened(self: Kind) -> Kind:
         """A rule that implies this one and is easier to optimise under; by default, itself."""
         return self
 
@@ -100,7 +105,7 @@ class FaceForward(Rule):
         # The Fischer-Burmeister function has the sign of the lesser of the two.
         return astray + moving - ca.sqrt(astray**2 + moving**2 + 1e-12)
 
-    def tightened(self) -> Rule:
+    def tightened(self) -> FaceForward:
         """A pyramid inside the cone and the ball about rest."""
         return _ForwardPyramid(max_angle=self.max_angle, axis=self.axis)
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from gusto_planner.arrays import Array, norms
 from gusto_planner.models import MODELS, Airplane, Dubins, FreeFlyer
+from gusto_planner.models.orbit import impulse_response
 from gusto_planner.problem import Problem, stops
 from gusto_planner.result import Result, Status
 from gusto_planner.search.guess.legs import free_points, start_part, start_size
@@ -16,6 +17,7 @@ from gusto_planner.search.guess.ways import route_radii
 from gusto_planner.system import System
 from gusto_planner.targets import Near, Target, middle, misses, nearest
 from gusto_planner.verify.clearance import spheres
+from gusto_planner.verify.rules import unsafe_at_goal
 from gusto_planner.verify.verdict import LIMIT_TOLERANCE, limit_excess, measures
 from gusto_planner.world import World
 
@@ -121,11 +123,13 @@ def _past_limits(problem: Problem) -> Result | None:
         for rule, breach in zip(rules, breaches, strict=True):
             if rule in own and breach > LIMIT_TOLERANCE:
                 return _infeasible(f"at the start, {rule} is broken by {breach:.3g}")
+    if problem.approach is None and (unsafe := unsafe_at_goal(problem)):
+        return _infeasible(f"at the goal, {unsafe[0].name} is broken: its drift enters the ball")
     return None
 
 
 def _cannot_brake(problem: Problem, needed: float) -> Result | None:
-    """At time t the robot is within `a t² / 2` of where it would coast. Is all that blocked?"""
+    """At time t the robot is within `a t² / 2` of its drift; more in orbit. Is all that hit?"""
     model = problem.model
     if not isinstance(model, FreeFlyer) or model.body or problem.approach is not None:
         return None
@@ -133,7 +137,7 @@ def _cannot_brake(problem: Problem, needed: float) -> Result | None:
         return None
     velocity, acceleration = start_part(problem, "velocity"), model.max_force / model.mass
     horizon = min((norms(velocity) + problem.world.top_speed) / acceleration, problem.final_time[0])
-    if "velocity" in (goal := stops(problem)[-1]):
+    if "velocity" in (goal := stops(problem)[-1]) and not model.mean_motion:
         horizon = max(
             horizon,
             min(
@@ -143,8 +147,11 @@ def _cannot_brake(problem: Problem, needed: float) -> Result | None:
     if horizon == 0:
         return None
     times = np.linspace(0, horizon, 33)
-    points = start_part(problem, "position") + times[:, None] * velocity
-    best = problem.world.distance(points, times) + acceleration * times**2 / 2 - model.balls[0][1]
+    points, reach = model.free_drift(problem.start, times)[0], times**2 / 2
+    if model.mean_motion:
+        gains = np.linalg.norm(impulse_response(model.mean_motion, 3, times)[:, :3], 2, axis=(1, 2))
+        reach = np.maximum.accumulate(gains).cumsum() * times[1]
+    best = problem.world.distance(points, times) + acceleration * reach - model.balls[0][1]
     if best.min() >= needed - 1e-3:
         return None
     worst = best.argmin()
@@ -168,8 +175,13 @@ def time_bound(problem: Problem) -> float:
     moments = _principal_moments(model)
     # Torque changes the angular momentum, so no spin builds up faster than about the easiest axis.
     spin_up = model.max_torque / moments[0]
+    pushing = model.max_force / model.mass
+    if model.mean_motion:
+        # The Coriolis force does no work, and the tide is at most this wherever the robot can get.
+        far = norms(problem.start[[0, 2]]) + model.max_speed * problem.final_time[1]
+        pushing += 3 * model.mean_motion**2 * float(far)
     for part, rate, top, push, gain in (
-        ("position", "velocity", model.max_speed, model.max_force / model.mass, 1.0),
+        ("position", "velocity", model.max_speed, pushing, 1.0),
         (attitude, "angular_velocity", model.max_angular_speed, spin_up, moments[-1] / moments[0]),
     ):
         if part in goal:

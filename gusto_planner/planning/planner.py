@@ -100,6 +100,8 @@ def _solve(problem: Problem, options: Options, attempts: Attempts) -> Result:
     # Time is named as the cause only if more of it gives a plan.
     advice = _time_advice(problem, options, longest)
     cause = "too little time, it seems" if advice else f"no safe plan was found: {result.message}"
+    if advice and (names := [r.name for r in problem.constraints if r.name in result.message]):
+        cause += f", to keep to {names[0]}"
     return replace(result, message=cause + advice)
 
 
@@ -154,7 +156,7 @@ def _time_advice(problem: Problem, options: Options, at_least: float) -> str:
     """Words on the shortest flight that can be found, if there is one with more time."""
     model = problem.model
     sizes = [limit.size for limit in model.limits() if limit.part in model.controls]
-    hurry = 30 * max(sizes, default=1.0) ** 2
+    hurry = 30 * max(sizes, default=1.0) ** (1 if problem.cost.minimize == PROPELLANT else 2)
     relaxed = replace(problem, final_time=(at_least, 20 * at_least), time_weight=hurry)
     options = replace(options, guess="auto")
     flight = None

@@ -9,11 +9,12 @@ import numpy as np
 
 from gusto_planner.compiled import load_kernels
 from gusto_planner.models import FreeFlyer
-from gusto_planner.models.actuated import actuated
+from gusto_planner.models.actuated import ByMagnitude, actuated
 from gusto_planner.options import Options
 from gusto_planner.planning.planner import plan
 from gusto_planner.problem import PROPELLANT, Problem, Scene
 from gusto_planner.search.guess.legs import leg_targets
+from gusto_planner.search.guess.transfers import on_safe_sides
 from gusto_planner.search.guess.ways import route_radii
 from gusto_planner.search.route import prepare_routes
 from gusto_planner.system import System
@@ -30,7 +31,8 @@ def prepare(scene: Scene) -> None:
     shortest, longest = scene.final_time
     legs = len(leg_targets(scene)) if isinstance(scene, Problem) else 1
     clocks = clocks_for(legs, legs > 1 or shortest < longest)
-    _prepare_system(System.of(scene), System.planned(scene), clocks)
+    walled = on_safe_sides(scene) if isinstance(scene, Problem) else None
+    _prepare_system(System.of(scene), System.planned(walled or scene), clocks)
     state = scene.problem({}, {}).start
     for world in (scene.world, scene.world.still()):
         _ = world.geometry, world.bounds  # each is built when first asked for
@@ -46,6 +48,8 @@ def _thrust_matters(model: FreeFlyer, system: System) -> bool:
 def _differentiate(system: System, clocks: int) -> None:
     lead, *others = independent_blocks(system)
     timed = [(block, clocks) for block in {lead, whole(system.model) if clocks else lead}]
+    if isinstance(system.model, ByMagnitude) and others:
+        timed = [(lead, clocks), (lead, 0)]
     for block, own_clocks in timed + [(block, 0) for block in others]:
         stage = compiled_stage(system, block, own_clocks, Options.discretization)
         _ = stage.linear or stage.second  # built when first asked for

@@ -9,6 +9,7 @@ import numpy as np
 from gusto_planner.arrays import norms
 from gusto_planner.grid import InitialGuess
 from gusto_planner.models.actuated import Actuated
+from gusto_planner.models.rules import Rule
 from gusto_planner.options import MAX_NODES, Options
 from gusto_planner.problem import PROPELLANT, Problem
 from gusto_planner.search.guess.grids import MOST_TURN
@@ -42,6 +43,7 @@ class Setup:
     repairs: int = 0
     grid_blamed: bool = False
     sharpenings: int = 0
+    ignored: tuple[Rule, ...] = ()
 
     @staticmethod
     def first(problem: Problem, guess: InitialGuess, options: Options) -> Setup:

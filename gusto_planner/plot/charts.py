@@ -9,6 +9,7 @@ import numpy as np
 
 from gusto_planner.arrays import Array, norms
 from gusto_planner.models import FreeFlyer, Limit, Model
+from gusto_planner.models.rules import Rule
 from gusto_planner.plot import style
 from gusto_planner.problem import Problem, Scene
 from gusto_planner.result import Result
@@ -76,10 +77,10 @@ def chart_clearance(axes: Any, scene: Scene, flights: Sequence[Series]) -> None:
     over_time(axes, "Clearance (m)")
 
 
-def chart_propellant(axes: Any, model: FreeFlyer, plan: Series) -> None:
+def chart_propellant(axes: Any, model: FreeFlyer, rules: Sequence[Rule], plan: Series) -> None:
     """The propellant that a plan has used so far."""
     assert plan.control is not None
-    flow = propellant_flow(model, plan.state, plan.control)[0]
+    flow = propellant_flow(model, rules, plan.state, plan.control)[0]
     used = np.cumsum(np.diff(plan.time) * (flow[1:] + flow[:-1]) / 2)
     axes.plot(plan.time, np.append(0.0, used), color=plan.colour, lw=1.6)
     axes.set_ylim(bottom=0)

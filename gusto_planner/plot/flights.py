@@ -97,7 +97,7 @@ def draw_snapshots(view: View, trajectory: Trajectory) -> None:
     for pick in (0, *between, -1):
         draw_robot(view, model, states[pick], 0.55 if pick > 0 else 1.0)
         if pick or gone[-1] > spacing / 2:
-            _label(view, path[pick], _clock(times[pick], trajectory), style.INK, size)
+            label(view, path[pick], _clock(times[pick], trajectory), style.INK, size)
 
 
 def draw_encounters(view: View, trajectory: Trajectory) -> None:
@@ -113,7 +113,7 @@ def draw_encounters(view: View, trajectory: Trajectory) -> None:
         met.append(shape.advanced(when))
         tracks.append(view.project(track))
         if len(moving) <= 5:
-            _label(view, met[-1].center, _clock(when, trajectory), style.ALARM, 0.0)
+            label(view, met[-1].center, _clock(when, trajectory), style.ALARM, 0.0)
     if moving:
         view.solids(met, style.MOVING, 0.8)
         view.segments(tracks, colors=style.MOVING, lw=1, linestyles="--", label="moving obstacle")
@@ -123,7 +123,8 @@ def _clock(time: float, trajectory: Trajectory) -> str:
     return f"{time:.{int(trajectory.duration < 20)}f} s"
 
 
-def _label(view: View, at: Array, text: str, colour: str, above: float) -> None:
+def label(view: View, at: Array, text: str, colour: str, above: float) -> None:
+    """Write `text` some metres `above` a place."""
     where = view.project(at) + np.array([0.0, above])
     looks = {"ha": "center", "va": "bottom", "size": 8.5, "color": colour, "zorder": 9}
     view.axes.annotate(text, where, (0, 3), "data", "offset points", path_effects=_HALO, **looks)
@@ -144,10 +145,8 @@ def draw_targets(view: View, problem: Problem) -> None:
         if (target := stop.get("position")) is None:
             continue
         last = i == len(problem.waypoints)
-        marker, size, label = ("*", 14, "goal") if last else ("D", 6, "waypoint")
-        view.line(
-            middle(target)[None], marker=marker, ms=size, color=style.GOAL, label=label, **dot
-        )
+        marker, size, name = ("*", 14, "goal") if last else ("D", 6, "waypoint")
+        view.line(middle(target)[None], marker=marker, ms=size, color=style.GOAL, label=name, **dot)
         if isinstance(target, Near):
             outline = view.project(target.center) + target.radius * CIRCLE
         else:

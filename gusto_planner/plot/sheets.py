@@ -12,10 +12,10 @@ from numpy.typing import ArrayLike
 
 from gusto_planner.arrays import Array, ProblemError, norms
 from gusto_planner.models import FreeFlyer
-from gusto_planner.plot import charts, flights, style
+from gusto_planner.plot import charts, flights, orbits, style
 from gusto_planner.plot.charts import Series
 from gusto_planner.plot.flights import positions
-from gusto_planner.plot.view import ABOVE, SIDES, View, oblique, region
+from gusto_planner.plot.view import ABOVE, IN_ORBIT, SIDES, View, oblique, region
 from gusto_planner.problem import Problem, Scene
 from gusto_planner.result import Result, Status
 from gusto_planner.trajectory import Trajectory
@@ -26,6 +26,7 @@ _WIDTH = 12.5
 _VIEW_HEIGHT = 5.0
 _CHART_HEIGHT = 1.85
 _MOST_IN_A_ROW = 7
+_CLOSE_UP = 0.1  # of the main view's width, to each side of the flight's end
 
 
 def plot_result(
@@ -42,14 +43,18 @@ def plot_result(
         marks.append(positions(model, planned.state))
         panels = time_charts(problem, [planned])
         if isinstance(model, FreeFlyer):
-            panels.append(partial(charts.chart_propellant, model=model, plan=planned))
+            panels.append(
+                partial(
+                    charts.chart_propellant, model=model, rules=problem.constraints, plan=planned
+                )
+            )
     if trouble is not None:
         marks.append(trouble[None])
     if result.history:
         panels.append(partial(charts.chart_convergence, result=result))
     with style.sheet(_WIDTH, _height(panels)) as figure:
         colour = style.MUTED if result.solved else style.ALARM
-        body = style.heading(figure, title, _describe(result), colour)
+        body = style.heading(figure, title, _describe(result, _in_orbit(problem)), colour)
         views = _lay_out(body, problem, np.concatenate(marks), problem.start, panels)
         for view in views:
             flights.draw_targets(view, problem)
@@ -59,9 +64,12 @@ def plot_result(
             else:
                 flights.draw_path(view, marks[1])
                 flights.draw_encounters(view, trajectory)
-            if trajectory is not None and view is views[0]:
+            orbits.draw_rules(view, problem)
+            if trajectory is not None and _in_orbit(problem):
+                orbits.draw_burns(view, problem, trajectory, labelled=view is views[0])
+            elif trajectory is not None and view is views[0]:
                 flights.draw_snapshots(view, trajectory)
-            if view.is_flat or trajectory is None:
+            if (view.is_flat and not _in_orbit(problem)) or trajectory is None:
                 flights.draw_iterates(view, iterates)
             if trouble is not None:
                 flights.draw_trouble(view, trouble)
@@ -133,12 +141,18 @@ def main_view(axes: Any, scene: Scene, marks: Array, state: Array) -> View:
     """The world around the positions `marks`: from above if planar, and else at an angle."""
     shown = region(scene.world, marks, flights.reach(scene.model, state))
     screen = ABOVE
-    if scene.model.dimension == 3:
+    if _in_orbit(scene):
+        screen = IN_ORBIT[0]
+    elif scene.model.dimension == 3:
         size = shown[1] - shown[0]
         screen = oblique(-68 if size[0] >= 0.8 * size[1] else -22, 40)
     view = View(axes, screen, scene.world, shown)
     view.include(marks)
     return view
+
+
+def _in_orbit(scene: Scene) -> bool:
+    return isinstance(scene.model, FreeFlyer) and scene.model.mean_motion > 0
 
 
 def _rows(panels: Sequence[Chart]) -> int:
@@ -164,6 +178,8 @@ def _lay_out(
         return [main_view(top.subplots(), scene, marks, state)]
     left, right = top.subfigures(1, 2, width_ratios=[2, 1])
     views = [main_view(left.subplots(), scene, marks, state)]
+    if _in_orbit(scene):
+        return [*views, *_lay_out_orbit(views[0], right, scene, marks)]
     size = np.ptp(marks, axis=0)
     screens = {"From above": ABOVE, "From the side": SIDES[int(size[1] > size[0])]}
     pair = right.subplots(2, 1, gridspec_kw={"height_ratios": [2, 1]})
@@ -171,6 +187,21 @@ def _lay_out(
         axes.set_title(title)
         views.append(View(axes, screen, scene.world, views[0].shown))
         views[-1].include(marks)
+    return views
+
+
+def _lay_out_orbit(plane: View, figure: Any, scene: Scene, marks: Array) -> list[View]:
+    """Name the axes of the orbit's plane, and add views of the flight's end and from above."""
+    close, across = figure.subplots(2, 1, gridspec_kw={"height_ratios": [2, 1]})
+    end = marks[-1] + np.array([[-1], [1]]) * _CLOSE_UP * plane.span
+    views = [
+        View(close, IN_ORBIT[0], scene.world, end),
+        View(across, IN_ORBIT[1], scene.world, plane.shown),
+    ]
+    for view, shown, title in zip(views, (end, marks), ("At the end", "Out of plane"), strict=True):
+        view.include(shown)
+        view.axes.set_title(title)
+    plane.axes.set(xlabel="y, along the track (m)", ylabel="x, away from the planet (m)")
     return views
 
 
@@ -187,11 +218,12 @@ def _trouble(problem: Problem, result: Result) -> Array | None:
     return None if end is None else flights.landmarks(problem)[end]
 
 
-def _describe(result: Result) -> str:
+def _describe(result: Result, in_orbit: bool) -> str:
     if result.trajectory is None:
         return f"{result.status}: {result.message}"
     cost = "" if result.cost is None else f" at a cost of {result.cost:.4g}"
-    cost += "" if result.propellant is None else f", on {result.propellant:.4g} N·s of propellant"
+    cost += "" if result.propellant is None else f", on {result.propellant:.4g} N·s"
+    cost += f" ({result.delta_v:.3g} m/s of delta-v)" if in_orbit and result.delta_v else ""
     steps = f"{result.iterations} convex subproblem{'s' * (result.iterations != 1)}"
     return (
         f"A verified flight of {result.trajectory.duration:.1f} s{cost}, planned in "

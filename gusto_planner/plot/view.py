@@ -17,6 +17,8 @@ from gusto_planner.world import Box, Cylinder, Mesh, OccupancyGrid, PointCloud, 
 # Rows: right and up on the page.
 ABOVE = np.array([[1.0, 0, 0], [0, 1, 0]])
 SIDES = (np.array([[1.0, 0, 0], [0, 0, 1]]), np.array([[0.0, 1, 0], [0, 0, 1]]))
+IN_ORBIT = (np.array([[0.0, 1, 0], [1, 0, 0]]), np.array([[0.0, 1, 0], [0, 0, 1]]))
+"""An orbit's plane, with the track to the right and the planet below; and the view from above."""
 
 _MOST_POINTS = 20_000
 _MOST_TRIANGLES = 20_000

@@ -21,6 +21,8 @@ _LATER_DESCENT = 0.08
 """The share by which the cost may yet fall after the first iteration."""
 _ROUGH_CHANGE = 0.005
 """A rough plan is done when a step changes its cost by less than this share."""
+ROUGH_BREACH = 0.01
+"""In scaled units: what a rough plan may leave broken."""
 
 Log = Callable[[Linearization, Region, float, str], None]
 """Told of each iteration: its answer, the region that it was solved in, rho and the verdict."""
@@ -57,6 +59,7 @@ def run_gusto(problem: Transcription, options: Options, log: Log, to_beat: float
                 options.rough
                 and k
                 and abs(candidate.cost - current.cost) < _ROUGH_CHANGE * current.cost
+                and candidate.violation + candidate.drift < ROUGH_BREACH
             ):
                 verdict = "near enough"
             elif candidate.feasible and current.closeness(step.change) <= STEP_TOLERANCE:

@@ -9,6 +9,7 @@ import numpy as np
 from gusto_planner.compiled import Flags, IndexVector, Vector, kernel
 from gusto_planner.solve.convex import Subproblem
 from gusto_planner.transcribe.curves import SAMPLES
+from gusto_planner.transcribe.smooth_rules import MARGIN
 from gusto_planner.transcribe.transcription import Transcription
 
 EXACT = 1e-7
@@ -48,6 +49,13 @@ def screens(problem: Transcription, whole: Subproblem, leeway: float) -> tuple[S
     on_balls = _screen(excess, balls.soft, 0, _NO_PLACES, _NO_TOUCHES, 0, 1, size, leeway)
     if problem.by_thrust:  # which limits a thrust rests on changes with every step
         on_rows[0][~rows.soft] = on_balls[0][~balls.soft] = True
+    if iterate.sloped:  # with no curvature to hold it, a step runs to any rule that is left out
+        (used, near, forgiven), own = on_rows, slice(first - rule_rows, first)
+        used[own], near[own], forgiven[own] = (
+            rows.value[own] > -_NEARLY_ACTIVE,
+            _NEARLY_ACTIVE,
+            MARGIN,
+        )
     return Screen(rows.stage, *on_rows), Screen(balls.stage, *on_balls)
 
 

@@ -63,7 +63,7 @@ def bound_table(
         bounds += _reach(at, "angular_velocity", part, still, float(scale[part.start]))
     bounds += _limits(block, stage, count)
     if isinstance(model := problem.model, Actuated) and (part := block.columns.get("thrust")):
-        bounds += _thrust_limits(model, part.start, guess.grid, float(scale[part.start]))
+        bounds += _thrust_limits(model, part.start, guess, float(scale[part.start]))
     if problem.approach is not None and "position" in block.parts:
         first = ends[-2] + 1 if len(ends) > len(waypoints) + 1 else 0
         bounds += _approach(problem, block, stage, range(first, count), scale)
@@ -127,19 +127,23 @@ def _limit(block: Block, stage: Stage, limit: Limit, stages: range) -> Iterator[
             yield Bound(ROW, at, part.start, np.vstack([matrix, -matrix]), sides, soft)
 
 
-def _thrust_limits(model: Actuated, column: int, grid: Grid, size: float) -> Iterator[Bound]:
-    """The limits on thrusts of about `size`, at every node. A steady grid allows no torque."""
-    (rows, sides), count = model.thrust_rows(), len(grid.leg)
+def _thrust_limits(
+    model: Actuated, column: int, guess: InitialGuess, size: float
+) -> Iterator[Bound]:
+    """The limits on thrusts of about `size`, at every node. A steady grid fixes torques."""
+    (rows, sides), count = model.thrust_rows(), len(guess.grid.leg)
     units = np.where(sides > 0, sides, size)
     for at in (Points(0, count, _NEAR), _point(count - 1, _FAR)):
         yield Bound(ROW, at, column, rows / units[:, None], sides / units)
         for matrix, radius in model.thrust_cones():
             offset = -np.eye(len(matrix))[0] * bool(radius)
             yield Bound(BALL, at, column, matrix / (radius or size), offset)
-        if grid.steady and isinstance(model, ByNozzle):
-            torques = model.matrix[model.dimension :]
-            torques = torques / (np.abs(torques).max() * size + 1e-300)
-            yield Bound(EQUALITY, at, column, torques, np.zeros(len(torques)))
+    if guess.grid.steady and isinstance(model, ByNozzle):
+        torques = model.matrix[model.dimension :]
+        torques = torques / (np.abs(torques).max() * size + 1e-300)
+        for node, wanted in enumerate(guess.control @ torques.T):
+            at = _point(node, _NEAR) if node < count else _point(count - 1, _FAR)
+            yield Bound(EQUALITY, at, column, torques, wanted)
 
 
 def _approach(

@@ -22,6 +22,8 @@ LIMIT_TOLERANCE = 5e-5
 """The share by which an iterate may pass a limit. Control limits are planned this much lower."""
 LEAST_COST = 1e-2
 """Tolerances are relative to the scaled cost, but to no less than this: a coast costs nothing."""
+_SLOPE_SHARE = 0.005
+"""Of a linear cost's change, in a step's squared size: iterates then meet at about 0.2% apart."""
 
 
 def pairs(nodes: Matrix) -> Matrix:
@@ -126,10 +128,17 @@ class Linearization:
     """Whether every true constraint holds."""
     finite: bool
     """Whether the model gave numbers here, as it may not far from where it is meant for."""
+    sloped: bool = False
+    """Whether the cost is all but linear, as propellant is, so that its curvature tells little."""
 
     def closeness(self, step: Matrix) -> float:
         """`distance` relative to the cost: the cost moves by about the square of this share."""
-        return float(self.distance(step) / max(abs(self.cost), LEAST_COST) ** 0.5)
+        size = self.distance(step)
+        if self.sloped:
+            size = max(
+                size, (_SLOPE_SHARE * abs(float(np.vdot(self.gradient, pairs(step))))) ** 0.5
+            )
+        return float(size / max(abs(self.cost), LEAST_COST) ** 0.5)
 
     def distance(self, step: Matrix) -> float:
         """The size of a step in the cost's own metric, which weighs each part by what it costs."""

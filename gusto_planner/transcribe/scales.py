@@ -12,6 +12,7 @@ import numpy as np
 from gusto_planner.arrays import Array
 from gusto_planner.compiled import IndexVector, Matrix, Vector, kernel
 from gusto_planner.grid import InitialGuess
+from gusto_planner.models import FreeFlyer
 from gusto_planner.models.actuated import Actuated, ByNozzle
 from gusto_planner.models.base import ANGLES, dynamics, symbols
 from gusto_planner.models.batch import Batch
@@ -95,15 +96,17 @@ def find_scales(
     duration, clocks = float(grid.time[-1]), clocks_for(len(grid.durations), grid.free)
     extents = dict(zip(block.parts, _extents(nodes, layout.starts).tolist(), strict=True))
     sizes: dict[str, float] = {}
+    orbit_rate, wander = _orbit_sizes(problem, duration)
     for name in filter(problem.model.states.__contains__, block.parts):
         moved, largest, _ = extents[name]
         rate_of = [sizes[other] for other in _RATE_OF.get(name, ()) if other in sizes]
         if name == "position":
-            sizes[name] = max(moved, _DODGE if problem.world.moving else _LEAST_MOVE)
+            sizes[name] = max(moved, _DODGE if problem.world.moving else _LEAST_MOVE, wander)
         elif name in ("orientation", *ANGLES):
             sizes[name] = 1.0 if "position" in columns else min(max(moved, _LEAST_TURN), 1.0)
         elif rate_of:
-            sizes[name] = max(largest, rate_of[0] / duration)
+            pace = max(1 / duration, orbit_rate * (name == "velocity"))
+            sizes[name] = max(largest, rate_of[0] * pace)
         else:
             sizes[name] = layout.limits.get(name) or max(largest, 1.0)
 
@@ -119,6 +122,11 @@ def find_scales(
             push = _thrust_gain(problem.model, sizes) * _PUSH_SHARE * duration
         size = min(max(extents[name][2], 1 / (push + 1e-300)), layout.limits.get(name, 1e12))
         sizes[name], efforts[name] = size, layout.weights[name] * size**2 * _MEAN_SQUARE * duration
+    if isinstance(model := problem.model, ByNozzle):
+        # A nozzle that moves a robot gently, for long, could spin it far faster than it ever turns.
+        kick = _spin_up(model) * sizes["thrust"] * duration / len(grid.leg)
+        spin = min(kick, model.flyer.max_angular_speed)
+        sizes["angular_velocity"] = max(sizes["angular_velocity"], spin)
     if "thrust" in efforts:
         efforts["thrust"] += layout.thrust_price * sizes["thrust"] * 2 * _PUSH_SHARE * duration
     costs = [max(efforts.get(name, 0.0) for name in parts) for parts in layout.mechanisms]
@@ -136,12 +144,26 @@ def find_scales(
     return Scales(np.array(node), cost, np.array(share))
 
 
+def _orbit_sizes(problem: Problem, duration: float) -> tuple[float, float]:
+    """In orbit: the rate at which a flight curls, and how far its start drifts in that time."""
+    model = problem.model.flyer if isinstance(problem.model, Actuated) else problem.model
+    if not isinstance(model, FreeFlyer) or not model.mean_motion:
+        return 0.0, 0.0
+    position = model.free_drift(problem.start, min(duration, 1 / model.mean_motion))[0]
+    return model.mean_motion / 2, float(np.linalg.norm(position - problem.start[:3]))
+
+
 def _thrust_gain(model: Actuated, sizes: dict[str, float]) -> float:
     """The rate that a unit of thrust gives the scaled velocity; or the spin, if that is less."""
     gains = [model.flows.max() / model.flyer.mass / sizes["velocity"]]
-    if isinstance(model, ByNozzle) and (torque := np.abs(model.matrix[model.dimension :]).max()):
-        gains.append(torque / np.max(model.flyer.inertia) / sizes["angular_velocity"])
+    if isinstance(model, ByNozzle) and _spin_up(model):
+        gains.append(_spin_up(model) / sizes["angular_velocity"])
     return float(min(gains))
+
+
+def _spin_up(model: ByNozzle) -> float:
+    """About the angular acceleration that one open nozzle gives."""
+    return float(np.abs(model.matrix[model.dimension :]).max() / np.max(model.flyer.inertia))
 
 
 @kernel

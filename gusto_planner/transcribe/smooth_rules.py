@@ -8,6 +8,7 @@ import numpy as np
 
 from gusto_planner.compiled import Flags, IndexVector, Matrix, Tensor3, Vector, inner, kernel
 from gusto_planner.models.batch import Batch
+from gusto_planner.models.rules import Rule
 from gusto_planner.transcribe.curves import (
     SAMPLES,
     Curves,
@@ -24,6 +25,8 @@ MARGIN = 5e-4
 """Rules are held by this much at the samples, to cover what they may do in between."""
 _GRACE = 2
 """Intervals in which to come inside a tightened rule that the start is outside."""
+Waivers = list[tuple[list[int], int]]
+"""Some of the rules, by their places, and the sample from which on they need not hold."""
 
 
 class SmoothRules(NamedTuple):
@@ -31,20 +34,24 @@ class SmoothRules(NamedTuple):
 
     `first` gives the rules and their Jacobian; `second`, a weighted sum's gradient and Hessian.
     `on_state` tells, for each rule, that it reads no control, and so is given at the start.
+    `sources` holds the `Rule` that each comes from, or the name of the model's own limit.
     """
 
     first: Batch
     second: Batch
     on_state: Flags
     columns: int
+    sources: list[Rule | str]
 
     def row_count(self, stages: int) -> int:
         """One row for each rule at each sample."""
         return len(self.on_state) * (stages * SAMPLES + 1)
 
-    def at_samples(self, curves: Curves) -> tuple[Matrix, Tensor3, Flags]:
+    def at_samples(self, curves: Curves, waivers: Waivers) -> tuple[Matrix, Tensor3, Flags]:
         """What `write_rule_rows` takes."""
         value, gradient = self.first(_samples(curves.value, self.columns))
+        for rows, sample in waivers:
+            value[sample:, rows], gradient[sample:, rows] = -1.0, 0.0
         return value, gradient, self.on_state
 
     def add_curvature(

@@ -82,8 +82,9 @@ class Stage:
     ) -> None:
         full_x, full_u = symbols(system.model)
         mine = ca.vertcat(full_x[block.states.tolist()], full_u[block.controls.tolist()])
-        pairs = zip(system.breaches(full_x, full_u), system.breaches(x, u), strict=True)
-        rows = ca.vertcat(*(row for (_, full), (_, row) in pairs if ca.depends_on(full, mine)))
+        pairs = zip(system.rows(full_x, full_u), system.rows(x, u), strict=True)
+        named = [(source, row) for (source, full), (_, row) in pairs if ca.depends_on(full, mine)]
+        rows = ca.vertcat(*(row for _, row in named))
         self.rules: SmoothRules | None = None
         if rows.numel():
             weights = ca.SX.sym("weights", rows.numel())
@@ -95,6 +96,7 @@ class Stage:
                     [not ca.depends_on(row, own[self.states :]) for row in ca.vertsplit(rows)]
                 ),
                 self.time_column,
+                [source for source, _ in named],
             )
 
     def _compile_interval(self, system: System, clocks: int, scheme: str) -> None:

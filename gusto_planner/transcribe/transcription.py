@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -10,7 +11,8 @@ from gusto_planner.arrays import Array
 from gusto_planner.compiled import IndexVector, Matrix, Tensor3, Vector, kernel
 from gusto_planner.grid import InitialGuess
 from gusto_planner.models.actuated import Actuated, ByMagnitude
-from gusto_planner.problem import Problem
+from gusto_planner.models.rules import Rule
+from gusto_planner.problem import PROPELLANT, Problem
 from gusto_planner.system import System
 from gusto_planner.transcribe import obstacles
 from gusto_planner.transcribe.affine import add_bound_loads
@@ -44,10 +46,19 @@ _NO_RULES = np.zeros((0, 0)), np.zeros((0, 0, 0)), np.zeros(0, bool)
 
 
 class Transcription:
-    """The finite problem whose unknowns are a block's scaled values at the nodes of `guess`."""
+    """The finite problem whose unknowns are a block's scaled values at the nodes of `guess`.
+
+    `waived` gives, for some of the problem's rules, the sample from which on they need not hold.
+    """
 
     def __init__(
-        self, problem: Problem, block: Block, guess: InitialGuess, scheme: str, margins: Margins
+        self,
+        problem: Problem,
+        block: Block,
+        guess: InitialGuess,
+        scheme: str,
+        margins: Margins,
+        waived: Mapping[Rule, int] | None = None,
     ) -> None:
         grid, system = guess.grid, System.planned(problem)
         self.problem, self.block, self.guess = problem, block, guess
@@ -82,6 +93,11 @@ class Transcription:
         contact = _CONTACT_SHARE * base_margin(problem.model) / max(self.length, _SHORTEST_PATH)
         self._tolerances = np.array([min(LIMIT_TOLERANCE, drift), MARGIN, contact])
         self._rule_rows = stage.rules.row_count(self.count) if stage.rules else 0
+        sources = stage.rules.sources if stage.rules else []
+        self._waivers = [
+            ([i for i, source in enumerate(sources) if source == rule.tightened()], sample)
+            for rule, sample in (waived or {}).items()
+        ]
 
     def moved(self, iterate: Linearization, step: Matrix, sliding: bool = False) -> Linearization:
         """The iterate one `step` on."""
@@ -98,7 +114,9 @@ class Transcription:
         stage, both = self.stage, pairs(nodes)
         costs, gradient, defect, jacobian, *shape = stage.first(self._sizes, self._timing, both)
         curves = Curves(shape[0], shape[1], *stage.curve_pattern)
-        values, slopes, on_state = stage.rules.at_samples(curves) if stage.rules else _NO_RULES
+        values, slopes, on_state = (
+            stage.rules.at_samples(curves, self._waivers) if stage.rules else _NO_RULES
+        )
         ends, rows, balls, contacts, breaches = linearise_constraints(
             costs, defect, jacobian, curves, values, slopes, on_state, self._bounds,
             self.problem.world.geometry, self._body or _NO_BODY, self._margins, self.length,
@@ -126,6 +144,7 @@ class Transcription:
             drift=drift,
             feasible=clear and drift <= self._drift_tolerance,
             finite=finite,
+            sloped=self.problem.cost.minimize == PROPELLANT and self.by_thrust,
         )
 
     def _convex_hessian(self, both: Matrix, cost: float) -> Tensor3:
@@ -141,6 +160,15 @@ class Transcription:
         elif self._plain_cost:
             self._constant_hessian = hessian
         return hessian
+
+    def pressing_rule(self, iterate: Linearization) -> str:
+        """The name of the scene's rule that an iterate breaks most or rests on, if there is one."""
+        rules, last = self.stage.rules, iterate.first_contact
+        if rules is None or not iterate.finite:
+            return ""
+        worst = iterate.rows.value[last - self._rule_rows : last].reshape(-1, len(rules.sources))
+        source = rules.sources[int(worst.max(axis=0).argmax())]
+        return source.name if isinstance(source, Rule) and worst.max() > -MARGIN else ""
 
     def travel(self, iterate: Linearization) -> float:
         """The length of an iterate in scaled state space, `∫ |f| dt`."""

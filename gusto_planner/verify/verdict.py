@@ -21,6 +21,7 @@ from gusto_planner.targets import middle, misses
 from gusto_planner.trajectory import Trajectory
 from gusto_planner.verify.clearance import find_conflict
 from gusto_planner.verify.fault import Fault
+from gusto_planner.verify.rules import check_rules
 from gusto_planner.verify.samples import (
     largest_change,
     largest_gaps,
@@ -31,7 +32,7 @@ from gusto_planner.verify.samples import (
 from gusto_planner.verify.thrust import check_thrust
 
 LIMIT_TOLERANCE = 1e-3
-"""The share by which a limit may be passed, and the value up to which a rule counts as held."""
+"""The share by which a limit may be passed."""
 _LOOKS_AT_LIMITS, _LOOKS_AT_RULES = 192, 2048
 """The fewest instants checked in a flight; each interval has 16 at least."""
 _DRIFT_STRIDE = 4
@@ -47,6 +48,7 @@ class Verdict:
     cost: float = float("nan")
     trouble: Array | None = None
     propellant: float | None = None
+    delta_v: float | None = None
 
     @property
     def ok(self) -> bool:
@@ -71,7 +73,7 @@ def verify(problem: Problem, trajectory: Trajectory) -> Verdict:
     if flight is None:
         return Verdict((Fault("drift", "the flight diverges", 0.0),))
     function, names = measures(System.of(problem))
-    least = _LOOKS_AT_RULES if names else _LOOKS_AT_LIMITS
+    least = _LOOKS_AT_RULES if names or problem.constraints else _LOOKS_AT_LIMITS
     looks = _DRIFT_STRIDE * max(4, -(-least // (_DRIFT_STRIDE * (len(trajectory.time) - 1))))
     times = subdivided(trajectory.time[:, None], looks)[:, 0]
     state, control = flight.sample(times)[0], subdivided(trajectory.control, looks)
@@ -83,14 +85,12 @@ def verify(problem: Problem, trajectory: Trajectory) -> Verdict:
         *_targets(problem, times, state, tolerance),
         *_limits(model, times, state, control),
     ]
-    if names and not (breaches <= LIMIT_TOLERANCE).all():
-        i, j = np.unravel_index(breaches.argmax(), breaches.shape)
-        text = f"{names[j]} is broken by {breaches[i, j]:.3g} at t = {times[i]:.2f} s"
-        found.append(Fault("limit", text, times[i]))
     berth = (np.inf, 0.0)
     if problem.approach is not None:
         entry, faults = _approach(problem, times, state, tolerance["position"])
         berth, found = (entry, problem.approach.clearance), found + faults
+    if names:
+        found += check_rules(problem, flight, times, breaches, names, berth[0])
     if conflict := find_conflict(flight, problem.world, problem.clearance, berth=berth):
         thing = problem.world.describe(conflict.center, conflict.time)
         text = (
@@ -98,13 +98,14 @@ def verify(problem: Problem, trajectory: Trajectory) -> Verdict:
         )
         found.insert(0, Fault("clearance", text, conflict.time))
 
-    cost, spent = simpson(times, running[:, 0]) + problem.time_weight * float(times[-1]), None
+    cost = simpson(times, running[:, 0]) + problem.time_weight * float(times[-1])
+    spent = delta_v = None
     if isinstance(model, FreeFlyer):
-        spent, faults = check_thrust(problem, model, times, state, control)
+        spent, delta_v, faults = check_thrust(problem, model, times, state, control)
         found += faults
         cost += spent * (problem.cost.minimize == PROPELLANT)
     trouble = flight.sample(found[0].time)[0][model.states["position"]] if found else None
-    return Verdict(tuple(found), cost, trouble, spent)
+    return Verdict(tuple(found), cost, trouble, spent, delta_v)
 
 
 def fly(model: Model, start: Array, plan: Trajectory) -> Trajectory | None:

@@ -183,6 +183,8 @@ def assembled(
     )
     limits = model.mass, model.max_force, model.max_torque
     _assemble(motion, rotation, start, *limits, state, control)
+    if model.mean_motion:
+        control[:, :3] -= model.drift_force(state)
     return state, control
 
 

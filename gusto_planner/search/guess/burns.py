@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import chain
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from gusto_planner.arrays import Array, norms
 from gusto_planner.grid import Grid, InitialGuess
 from gusto_planner.models import FreeFlyer
 from gusto_planner.models.actuated import actuated
+from gusto_planner.models.proximity import PassiveSafety, Plume
 from gusto_planner.problem import PROPELLANT, Problem, stops
 from gusto_planner.search.guess.attitude import attitude_name, pose_of, spatial
 from gusto_planner.search.guess.facing import turned_to_push
@@ -49,23 +51,25 @@ def thrust_guesses(
     if model.wrenches is None:
         yield [by_thrust(guess)]
         return
-    pushes_every_way = model.wrenches.force_range[0] > 0
-    if pushes_every_way and _need_not_turn(problem):
+    pushes_every_way, held = model.wrenches.force_range[0] > 0, []
+    if pushes_every_way and need_not_turn(problem):
         steady = replace(guess, grid=replace(guess.grid, steady=True))
         sides = problem.cost.minimize == PROPELLANT and not warm
-        yield [by_thrust(own) for own in (_each_side(problem, steady) if sides else [steady])]
-    if pushes_every_way or warm:
-        yield [by_thrust(guess)]
-    for turned in turned_to_push(problem, guess, regrid):
-        yield [by_thrust(turned)]
-    if not (pushes_every_way or warm):
-        yield [by_thrust(guess)]
+        held = [by_thrust(own) for own in (_each_side(problem, steady) if sides else [steady])]
+    plain, turned = by_thrust(guess), map(by_thrust, turned_to_push(problem, guess, regrid))
+    if any(isinstance(rule, Plume) for rule in problem.constraints) and not warm:
+        yield [*turned, *held]  # it may pay to turn the nozzles off the target
+    elif held:
+        yield held
+    for own in chain([plain], turned) if pushes_every_way or warm else chain(turned, [plain]):
+        yield [own]
 
 
-def _need_not_turn(problem: Problem) -> bool:
+def need_not_turn(problem: Problem) -> bool:
     """Whether the start does not spin, and neither a stop nor a rule asks for another attitude."""
     parts = attitude_name(problem.model), "angular_velocity"
-    if problem.constraints or start_part(problem, "angular_velocity").any():
+    aimed = not all(isinstance(rule, PassiveSafety | Plume) for rule in problem.constraints)
+    if aimed or start_part(problem, "angular_velocity").any():
         return False
     return all(
         misses(part, stop[part], start_part(problem, part)) < 1e-9

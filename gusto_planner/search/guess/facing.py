@@ -28,6 +28,7 @@ from gusto_planner.search.guess.attitude import (
 )
 from gusto_planner.search.guess.legs import leg_targets
 from gusto_planner.search.guess.timing import accelerations, least_time
+from gusto_planner.verify.thrust import most_duty
 
 _YAWS = 24
 _FEWEST_INTERVALS = 24
@@ -95,7 +96,13 @@ def _lacks(problem: Problem, model: FreeFlyer, guess: InitialGuess, choices: Arr
     impulse = norms(force) * np.gradient(guess.grid.time)
     force = force * gentle / (norms(force)[:, None] + 1e-300)
     body = (force[:, None, None] @ rotations.to_matrix(choices)).reshape(-1, 3)[:, :axes]
-    given = wrenches.allocate(np.pad(body, ((0, 0), (0, model.control_size - axes))))
+    states = np.repeat(guess.state, choices.shape[1], axis=0)
+    flat = choices.reshape(-1, 4)
+    attitudes = flat if axes == 3 else 2 * np.arctan2(flat[:, 2:3], flat[:, 3:])
+    states[:, model.states[attitude_name(model)]] = attitudes
+    allowed = most_duty(model, [rule.tightened() for rule in problem.constraints], states)
+    wanted = np.pad(body, ((0, 0), (0, model.control_size - axes)))
+    given = wrenches.allocate(wanted, None if allowed is None else np.floor(allowed))
     lack = (given.shortfall / _GENTLE + _FLOW_PRICE * given.flow / gentle).reshape(len(force), -1)
     return np.asarray(lack * impulse[:, None] / (impulse.sum() + 1e-300))
 
@@ -124,6 +131,11 @@ def _with_attitudes(
     turned = np.cumsum(rotations.between(attitudes[:-1], attitudes[1:]), axis=0)
     spin = np.gradient(np.vstack([np.zeros(3), turned]), time, axis=0)
     torque = np.gradient(spin, time, axis=0) @ inertia_matrix(model)
-    motion = np.hstack([guess.state[:, : 2 * axes], guess.control[:, :axes] / model.mass])
+    motion = np.hstack(
+        [
+            guess.state[:, : 2 * axes],
+            (guess.control[:, :axes] + model.drift_force(guess.state)) / model.mass,
+        ]
+    )
     rotation = np.hstack([spin, torque, attitudes])
     return InitialGuess(guess.grid, *assembled(model, problem.start, motion, rotation))

@@ -19,6 +19,8 @@ from gusto_planner.search.guess.ways import route_radii
 
 MOST_TURN = 0.6
 """Radians that a free-flyer may turn in one interval, for one Runge-Kutta step to be accurate."""
+MOST_ORBIT = 0.25
+"""Radians of an orbit in one interval, over which a cubic still follows the drift."""
 _FEWEST_INTERVALS, _COUPLED_INTERVALS, _OTHER_MODELS_INTERVALS = 12, 24, 48
 _MOST_FOR_LENGTH = 40
 _INTERVALS_A_RADIAN = 4.5
@@ -53,6 +55,7 @@ def choose_grid(
             intervals_for_length(problem, sum(demand.lengths.tolist())),
             _INTERVALS_A_RADIAN * demand.winding,
             spin * total / MOST_TURN,
+            model.mean_motion * total / MOST_ORBIT,
         )
     counts = _counts(times, count, nodes)
     lengths = [[_JUMP if leg else 1.0] + [1.0] * (n - 1) for leg, n in enumerate(counts)]

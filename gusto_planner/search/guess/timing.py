@@ -13,6 +13,7 @@ from gusto_planner.compiled import Matrix, Vector, kernel
 from gusto_planner.models import FreeFlyer
 from gusto_planner.problem import PROPELLANT, Problem
 from gusto_planner.search.guess.legs import start_part, start_size
+from gusto_planner.search.guess.transfers import transfer_time
 from gusto_planner.system import System
 
 SHORTEST_GUESS = 0.01
@@ -127,7 +128,10 @@ def durations(
         weights, total = leg_floors(problem, demand), longest
         if shortest < longest:
             low = min(max(shortest, 1.1 * sum(weights), SHORTEST_GUESS), longest)
-            total = _best_time(problem, demand, end_velocity, headings, low)
+            if model.mean_motion:
+                total = transfer_time(problem, low)
+            else:
+                total = _best_time(problem, demand, end_velocity, headings, low)
     else:
         weights = (
             np.sqrt(demand.lengths) if "velocity" in model.states else demand.lengths

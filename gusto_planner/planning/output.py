@@ -1,0 +1,60 @@
+"""Write a plan as a `Trajectory`, with the samples that its cubics and straight lines need."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from gusto_planner.arrays import Array, norms
+from gusto_planner.grid import InitialGuess
+from gusto_planner.models import Model
+from gusto_planner.models.actuated import Actuated
+from gusto_planner.trajectory import Trajectory
+from gusto_planner.verify.thrust import SHORTFALL_TOLERANCE
+from gusto_planner.verify.verdict import fly
+
+_MOST_PIECES = 64
+_BEND = SHORTFALL_TOLERANCE / 8
+"""The share of the largest force by which it may stray from a line between two samples."""
+_SAG = 0.2
+"""The share of the model's tolerance by which the path may stray from a cubic between two."""
+
+
+def as_trajectory(model: Model, plan: InitialGuess) -> Trajectory:
+    """The flight of a plan. One in thrusts is written in wrenches, for the flyer itself.
+
+    A thrust that turns with the body is not linear in the world frame, and a path in orbit is no
+    cubic. Both get more samples than there are nodes.
+    """
+    flyer, trajectory = (
+        model.flyer if isinstance(model, Actuated) else model,
+        plan.trajectory(model),
+    )
+    in_orbit, pieces = getattr(flyer, "mean_motion", 0.0), np.ones(len(plan.grid.leg))
+    if isinstance(model, Actuated):
+        force = norms(model.wrenches(plan.state, plan.control)[:, : model.dimension])
+        allowed = _BEND * min(force.max(), model.flows.max()) + 1e-300
+        pieces = np.sqrt(norms(_bend(model, trajectory)) / allowed)
+    if (in_orbit or pieces.max() > 1) and (flight := fly(model, plan.state[0], trajectory)):
+        time, at = plan.grid.time, model.states["position"]
+        true, cubic = (
+            own.sample((time[1:] + time[:-1]) / 2)[0][:, at] for own in (flight, trajectory)
+        )
+        pieces = np.maximum(pieces, (norms(true - cubic) / (_SAG * model.tolerance[0])) ** 0.25)
+        time = plan.grid.split(np.ceil(pieces).clip(1, _MOST_PIECES).astype(np.intp)).time
+        trajectory = Trajectory(model, time, *flight.sample(time))
+    return _in_wrenches(model, trajectory) if isinstance(model, Actuated) else trajectory
+
+
+def _in_wrenches(model: Actuated, plan: Trajectory) -> Trajectory:
+    """Each sample's force is moved out a little, until the lines give the impulse of the curve."""
+    wrench, steps = model.wrenches(plan.state, plan.control), np.pad(np.diff(plan.time), 1)[:, None]
+    missing = 2 / 3 * steps * np.pad(_bend(model, plan), ((1, 1), (0, 0)))
+    wrench[:, : model.dimension] += (missing[1:] + missing[:-1]) / (steps[1:] + steps[:-1])
+    return Trajectory(model.flyer, plan.time, plan.state, wrench)
+
+
+def _bend(model: Actuated, plan: Trajectory) -> Array:
+    """The force in the middle of each interval, less the mean of that at its ends."""
+    ends = model.wrenches(plan.state, plan.control)
+    middle = model.wrenches(*plan.sample((plan.time[1:] + plan.time[:-1]) / 2))
+    return np.asarray(middle - (ends[1:] + ends[:-1]) / 2)[:, : model.dimension]
