@@ -27,6 +27,8 @@
     cloud_self_margin: 0.02
     min_height: -1000.0
     max_height: 1000.0
+    # record: flights    # left out, so that the launch file records a real robot
+    record_megabytes: 2000.0
     depth_topics: depth
     scan_topics: scan
     depth_resolution: 0.05

@@ -31,6 +31,7 @@ ARGUMENTS = {
     "hold_on_start": ("", "true: brake and hold from the first odometry on."),
     "odometry_loss": ("", "brake: without odometry, fly the checked stop open loop."),
     "dry_run": ("", "true: show a plan for each goal, and command nothing."),
+    "record": ("", "A folder for flight logs, or false. Empty: ~/.ros/flights for a real robot."),
     "respawn": ("false", "Start the planner again if it ends. It then holds on start."),
 }
 RELAYS = {  # by the name of its robot's preset: the frame, and the scene with nothing in it
@@ -77,6 +78,11 @@ def relay_defaults(given: dict[str, str]) -> dict[str, Any]:
     if not given["params_file"] and not Path(given["scene"]).suffix:
         defaults["robot"] = given["relay"]
     return defaults
+
+
+def log_folder() -> str:
+    """Where a real robot's flights are recorded by default: beside ROS's own logs."""
+    return str(Path(os.environ.get("ROS_HOME") or "~/.ros", "flights").expanduser())
 
 
 def nodes(context: LaunchContext) -> list[Node]:
@@ -133,7 +139,12 @@ def nodes(context: LaunchContext) -> list[Node]:
     flight |= {"odometry_loss": given["odometry_loss"]} if given["odometry_loss"] else {}
     if given["fleet"]:
         flight["fleet"] = ParameterValue(given["fleet"], value_type=str)
-    started = [ours("planner", robot, flight, is_on("respawn"))]
+    # A default, so that a parameter file's folder wins.
+    recording = {} if is_on("sim") else {"record": ParameterValue(log_folder(), value_type=str)}
+    if given["record"]:
+        named = {"false": "", "true": log_folder()}.get(given["record"].lower(), given["record"])
+        flight["record"] = ParameterValue(named, value_type=str)
+    started = [ours("planner", robot | recording, flight, is_on("respawn"))]
     if robot:
         started.append(ours("relay", robot, {}, is_on("respawn")))
     if is_on("sim"):

@@ -15,6 +15,8 @@ _COMMANDS = {
     "plan": ("planning", "plan problem files, and write a result for each"),
     "plot": ("plotting", "draw a result, or animate it"),
     "export": ("exporting", "write a result as CSV or as Astrobee setpoints"),
+    "report": ("reporting", "write a flight log as one HTML page"),
+    "replay": ("replaying", "feed a log through the autopilot again, and compare"),
     "list": ("listing", "list the shipped robots, scenes and examples"),
     "copy": ("copying", "copy a shipped robot, scene or example, to edit it"),
 }

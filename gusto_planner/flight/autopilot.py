@@ -89,6 +89,7 @@ class Autopilot:
         )
         self._wheel_speed, self._ids = (-math.inf, 0.0), itertools.count(1)
         self._runner, self._threads = Runner(self._core.step, threads), threads
+        self.recorder = _recorder(self, values, self._workers, threads)
 
     def prepare(self) -> None:
         """Load the kernels and build what plans reuse, so that the first is quick. It blocks."""
@@ -361,6 +362,8 @@ class Autopilot:
         self._runner.close()
         for worker in self._workers:
             worker.close()
+        if self.recorder is not None:
+            self.recorder.close()
         member, now = self._context.member, self._context.gate.latest
         last = self._runner.ask(lambda: member.announcement(now, leaving=True), None)
         return () if last is None else (last.encode(),)
@@ -385,6 +388,14 @@ def _workers(threads: bool) -> tuple[Worker, Worker]:
     if threads:
         return ThreadWorker("planner"), ThreadWorker("checker")
     return SimulatedWorker(_PLAN_SECONDS), SimulatedWorker(_CHECK_SECONDS)
+
+
+def _recorder(autopilot: Autopilot, values: Any, workers: Any, threads: bool) -> Any:
+    if not values["record"]:
+        return None
+    from gusto_planner.flight.recorder import Recorder  # only a recording needs its libraries
+
+    return Recorder(autopilot, values, workers, threads)
 
 
 def _pose_of(waypoint: Any) -> Pose:

@@ -2,10 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import fields
+from typing import Any
 
 from gusto_planner.arrays import ProblemError, vector
 from gusto_planner.files import Setup, load_robot, load_setup
+from gusto_planner.files.errors import suggest
+from gusto_planner.files.fields import Field
 from gusto_planner.flight.fleet.membership import Membership
 from gusto_planner.flight.options import Option, Values
 from gusto_planner.flight.settings import Settings
@@ -135,6 +139,10 @@ OPTIONS = SETUP | {
     ),
     "min_height": Option(_HEIGHTS[0], "A planar robot ignores what lies below this z.", _HEIGHTS),
     "max_height": Option(_HEIGHTS[1], "A planar robot ignores what lies above this z.", _HEIGHTS),
+    "record": Option("", "A folder for MCAP logs of the flight. Empty: none.", fixed=True),
+    "record_megabytes": Option(
+        2000.0, "The most disk for this robot's logs there; the oldest go.", (1, 1e7), fixed=True
+    ),
     **_DEPTH,
     **_FLEET,
 }
@@ -201,3 +209,21 @@ def membership(values: Values) -> Membership:
         )
     except ProblemError as error:
         raise ProblemError("parameters robot_name and frame_id", str(error)) from None
+
+
+def read_options(entries: Mapping[str, Field]) -> dict[str, Any]:
+    """Checked parameters from the entries of a file, whose errors name that file and the key."""
+    values = {}
+    for name, entry in entries.items():
+        if name not in OPTIONS:
+            raise entry.error(f"is no parameter; {suggest(name, OPTIONS)}")
+        kind, value = type(OPTIONS[name].default), entry.value
+        if kind is list:
+            value = [item.number() for item in entry.items() if item.value != ""]
+        else:
+            value = {bool: entry.flag, float: entry.number}.get(kind, entry.text)()
+        try:
+            values[name] = OPTIONS[name].checked(name, value)
+        except ProblemError as error:
+            raise entry.error(error.cause) from None
+    return values

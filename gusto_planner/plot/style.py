@@ -71,12 +71,13 @@ def heading(figure: Any, title: str, detail: str, colour: str = MUTED) -> Any:
     used = 0.42 + 0.2 * len(lines)
     top, rest = figure.subfigures(2, 1, height_ratios=[used, height - used])
     left = 0.14 / width
-    top.text(left, 1 - 0.12 / used, _literal(title), size=14, weight="bold", va="top")
-    top.text(left, 1 - 0.40 / used, _literal("\n".join(lines)), size=10.5, color=colour, va="top")
+    top.text(left, 1 - 0.12 / used, literal(title), size=14, weight="bold", va="top")
+    top.text(left, 1 - 0.40 / used, literal("\n".join(lines)), size=10.5, color=colour, va="top")
     return rest
 
 
-def _literal(text: str) -> str:
+def literal(text: str) -> str:
+    """Text from outside, which Matplotlib must not take for a formula."""
     return text.encode(errors="replace").decode().replace("$", r"\$")
 
 

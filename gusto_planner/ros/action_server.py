@@ -13,6 +13,7 @@ from rclpy.callback_groups import ReentrantCallbackGroup
 from rclpy.node import Node
 from rclpy.task import Future
 
+from gusto_planner.control.samples import sampled
 from gusto_planner.flight.autopilot import Autopilot
 from gusto_planner.flight.goals import Goal
 from gusto_planner.flight.reports import Code, Event, Progress
@@ -76,7 +77,7 @@ class GoalServer:
         result, is_flown = self._action.Result(status=status), event.code is not Code.PLANNED
         if (flight := event.flight) is not None and (self._is_fly_to or not is_flown):
             start = messages.header(flight.start, self._frame_id)
-            samples = messages.sampled(flight.trajectory, self._height())
+            samples = sampled(flight.trajectory, self._height())
             samples = outline(samples) if is_flown else samples  # `plan` has had all of it
             result.trajectory = self._interfaces.trajectory(start, flight, samples)
         self._finished.append((event.goal_id, result))

@@ -21,7 +21,7 @@ from gusto_planner.control.body import capabilities
 from gusto_planner.flight.autopilot import Autopilot
 from gusto_planner.flight.options import Values
 from gusto_planner.flight.reports import Refusal
-from gusto_planner.ros.convert import hints, maps, octrees, wire
+from gusto_planner.ros.convert import hints, maps, octrees, schemas, wire
 from gusto_planner.ros.convert.geometry import Placement, body_spheres
 from gusto_planner.ros.convert.messages import now_of, seconds
 from gusto_planner.ros.frames import Frames, UnknownFrameError
@@ -140,6 +140,8 @@ class Mapper:
         if len(data) > limit:
             self._fail(topic, f"the message has {len(data):,} bytes; the limit is {limit:,}")
             return
+        if (recorder := self._autopilot.recorder) is not None:
+            recorder.add_message(topic, *schemas.describe(_KINDS[topic]), data)
         dropped = False
         with self._lock:
             if topic == "obstacles":

@@ -94,6 +94,10 @@ class Planner(Node):
         warn_of_invented_scene(self, scene_name, model.dimension)
         self._targets = TargetTopics(self, autopilot, self._read_state, reporter.report)
         self._actions = self._action_servers(interfaces) if interfaces is not None else []
+        if (recorder := autopilot.recorder) is not None:
+            recorder.namespace = self.get_namespace().rstrip("/")
+            recorder.body_frame = lambda: self._control.body_frame
+            recorder.diagnose, reporter.record = self._diagnose, recorder.add_refusal
         self._configure(self._values)
         parameters.watch(self, OPTIONS, self._values, self._configure)
         for part in (self._mapper, self._depth, reporter, self._control):

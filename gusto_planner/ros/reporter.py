@@ -16,6 +16,7 @@ from rclpy.qos import DurabilityPolicy, QoSProfile
 from std_msgs.msg import Header
 from trajectory_msgs.msg import MultiDOFJointTrajectory
 
+from gusto_planner.control.samples import Samples, sampled
 from gusto_planner.control.timeline import Flight
 from gusto_planner.flight.reports import Code, Event, Level, Output
 from gusto_planner.ros.convert import messages
@@ -53,6 +54,8 @@ class Reporter:
     ) -> None:
         self.dry_run = False
         """Whether plans that are not flown are drawn."""
+        self.record: Callable[[float, str], None] = lambda now, reason: None
+        """Takes each rejection of an input for the log."""
         self._node, self._frame_id, self._interfaces = node, frame_id, interfaces
         self._body_frame, self._height, self._diagnose = body_frame, height, diagnose
         self._explain, self._draw, self._answer = explain, draw, answer
@@ -122,16 +125,17 @@ class Reporter:
         if self._interfaces is not None:
             self._plan.publish(self._interfaces.trajectory(start, flight, samples))
 
-    def _show(self, flight: Flight) -> tuple[Header, messages.Samples]:
+    def _show(self, flight: Flight) -> tuple[Header, Samples]:
         """Draw a flight, on topics that no controller follows."""
         self._flight = flight
         start = messages.header(flight.start, self._frame_id)
-        samples = messages.sampled(flight.trajectory, self._height())
+        samples = sampled(flight.trajectory, self._height())
         self._path.publish(messages.path_message(start, samples))
         return start, samples
 
     def _publish_rejection(self, reason: str) -> None:
         self._node.get_logger().warning(f"input_rejected: {reason}")
+        self.record(messages.now_of(self._node), reason)
         if self._interfaces is not None:
             stamp = messages.header(messages.now_of(self._node), self._frame_id)
             self._status.publish(self._interfaces.status(stamp, "input_rejected", reason))

@@ -6,7 +6,7 @@ import numpy as np
 
 from gusto_planner import rotations
 from gusto_planner.arrays import norms
-from gusto_planner.ros.convert.messages import Samples
+from gusto_planner.control.samples import Samples
 from gusto_planner.trajectory import hermite_weights
 
 _METRES, _RADIANS = 0.005, 0.02

@@ -8,6 +8,7 @@ from typing import Any
 from rclpy.type_support import check_for_type_support
 from std_msgs.msg import Header
 
+from gusto_planner.control.samples import Samples
 from gusto_planner.control.timeline import Flight
 from gusto_planner.flight.reports import Event
 from gusto_planner.ros.convert import messages
@@ -36,7 +37,7 @@ class Interfaces:
             message.planning_seconds = float(event.planning_seconds)
         return message
 
-    def trajectory(self, start: Header, flight: Flight, samples: messages.Samples) -> Any:
+    def trajectory(self, start: Header, flight: Flight, samples: Samples) -> Any:
         """A `Trajectory` that begins at the header's stamp."""
         message = self.msg.Trajectory(header=start, goal_id=flight.goal_id, braking=flight.braking)
         for time, position, attitude, twist, acceleration, wrench in zip(*samples, strict=True):

@@ -7,6 +7,7 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 from gusto_planner import plan
+from gusto_planner.control.samples import sampled
 from gusto_planner.files import parse_problem
 from gusto_planner.models import FreeFlyer2D
 from gusto_planner.ros.convert import messages
@@ -56,7 +57,7 @@ def test_twists_accelerations_and_wrenches_are_those_of_the_poses(scene):
     scene |= {"final_time": 8, "start": {"orientation": TURN.as_quat().tolist()}}
     scene["goal"] = {"position": [2, 1, -1], "orientation": [0, 0, 0, 1]}
     time, position, attitude, twist, acceleration, wrench = map(
-        np.array, messages.sampled(plan(parse_problem(scene)).trajectory)
+        np.array, sampled(plan(parse_problem(scene)).trajectory)
     )
     step, turns = np.diff(time)[:, None], Rotation.from_quat(attitude)
     assert 0 < step.min() <= step.max() <= 0.1 + 1e-9
@@ -75,7 +76,7 @@ def test_both_sides_of_a_jump_are_kept_at_rising_times():
     states[:, 0], states[:, 2] = (0, 0.5, 0.5, 1), (0, 1, 1, 0)
     controls = np.array([1, 1, -1, -1])[:, None] * (1, 0, 0)
     model = FreeFlyer2D(mass=1, inertia=1, **limits)
-    samples = messages.sampled(Trajectory(model, [0, 1, 1, 2], states, controls))
+    samples = sampled(Trajectory(model, [0, 1, 1, 2], states, controls))
     at = samples.time.index(1.0)
     assert (np.diff(samples.time) > 0).all() and samples.time[at - 1] > 0.9999
     assert (samples.wrench[at - 1][0], samples.wrench[at][0]) == (1, -1)

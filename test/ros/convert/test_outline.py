@@ -2,7 +2,7 @@ import numpy as np
 from scipy.interpolate import CubicHermiteSpline
 
 from gusto_planner import load_problem, plan
-from gusto_planner.ros.convert.messages import sampled
+from gusto_planner.control.samples import sampled
 from gusto_planner.ros.convert.outline import outline
 
 
