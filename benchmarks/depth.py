@@ -15,7 +15,8 @@ import numpy as np
 from benchmarks.records import print_table
 from gusto_planner import rotations
 from gusto_planner.files import load_scene
-from gusto_planner.sense.sight import Frame, Sight
+from gusto_planner.sense.poses import Frame
+from gusto_planner.sense.sight import Sight
 from gusto_planner.simulate.camera import DepthCamera
 from gusto_planner.world import World
 

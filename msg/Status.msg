@@ -9,10 +9,11 @@ uint8 PUSHED=5              # the robot is off its path
 uint8 EVADING=6             # a moving obstacle is heading for the place that is held
 uint8 COLLISION_RISK=7      # no way to stop keeps the clearance: flying the best one
 uint8 HOLDING=8             # odometry is back, or has begun to come
-uint8 INPUT_REJECTED=9      # a marker, a map or a cloud could not be used
+uint8 INPUT_REJECTED=9      # a sensor, a marker or a map is not to be believed
 uint8 WAITING=10            # for another robot of the fleet
 uint8 GIVING_WAY=11         # flying to a place out of its way
 uint8 FLEET_FAULT=12        # a robot of the fleet is silent, or its messages cannot be used
+uint8 POSE_RESET=13         # the localiser has stepped: the robot stays, and plans anew
 
 # How a goal ends
 uint8 ARRIVED=20
@@ -36,6 +37,7 @@ uint8 TIME_JUMPED=49
 uint8 THRUST_FAULT=50       # thrust made the error worse, and is cut until rearm is called
 uint8 NOT_FOLLOWED=51       # no wrench is sent, and nothing else flies the plans
 uint8 DEADLOCK=52           # robots of the fleet block each other for good
+uint8 NO_PROGRESS=53        # the robot has got nowhere new for goal_patience seconds
 
 std_msgs/Header header
 uint8 code

@@ -19,6 +19,7 @@ _SLOWEST = 0.8  # rad/s
 _NOISE_MEMORY = 0.05  # the weight of one measurement in the running size of the noise
 _LINEAR_JUMPS = 0.01, 0.03  # the least changes in value and rate that count as a jump
 _ANGULAR_JUMPS = 0.05, 0.1
+_SMOOTHING = 100.0  # seconds over which a position is averaged, for each metre that it wanders
 _MOST_COMMANDS = 2000  # that are kept while no odometry comes
 
 _Held = list[tuple[float, Array]]
@@ -31,7 +32,8 @@ class _Channel:
     All three are observed from the value, with a triple pole. The measured rate only adds damping,
     since many drivers smooth it until it lags. A measurement far from the prediction is dropped,
     but the second in a row is believed as it is: the robot was hit or its pose jumped, and neither
-    is a reason to change the disturbance.
+    is a reason to change the disturbance. A value that wanders is only averaged in, and then the
+    rate and the disturbance are observed from the measured rate.
     """
 
     moved: Callable[[Array, Array], Array]
@@ -42,7 +44,8 @@ class _Channel:
 
     def __post_init__(self) -> None:
         self.disturbance = 0 * self.rate
-        self._count, self._doubting, self._noise = 1, False, list(self.jumps)
+        self.is_doubting = self.has_jumped = False
+        self._count, self._noise = 1, list(self.jumps)
 
     def ahead(self, commands: _Held) -> tuple[Array, Array]:
         """The value and the rate after some accelerations, each held for some seconds."""
@@ -54,22 +57,32 @@ class _Channel:
             travel, rate = travel + seconds * (rate + change / 2), rate + change
         return self.moved(self.value, travel), rate
 
-    def correct(self, value: Array, rate: Array, step: float, pole: float, top: float) -> None:
-        """Blend in a measurement taken `step` after the last. `top` bounds any acceleration."""
+    def correct(
+        self, value: Array, rate: Array, step: float, pole: float, top: float, wander: float
+    ) -> None:
+        """Blend in a measurement taken `step` after the last.
+
+        `top` bounds any acceleration, and `wander` is the deviation of the value's slow error.
+        """
         offset, slip = self.between(self.value, value), rate - self.rate
-        jumped = self._is_jump(0, length(offset), 0.0)
+        jumped = self._is_jump(0, length(offset), 4 * wander)
         hit = self._is_jump(1, length(slip), 0.1 * top)
+        self.has_jumped = jumped and self.is_doubting
         if jumped or hit:
-            if self._doubting:
+            if self.is_doubting:
                 self.value, self.rate, self._count = value, rate if hit else self.rate, 1
-            self._doubting = not self._doubting
+            self.is_doubting = not self.is_doubting
             return
-        self._doubting, self._count = False, self._count + 1
+        self.is_doubting, self._count = False, self._count + 1
         kept, mean = math.exp(-pole * step), 1 / self._count
-        self.value = self.moved(self.value, max(1 - kept**3, mean) * offset)
-        from_value = 1.5 * (1 - kept) ** 2 * (1 + kept) / step * offset
-        self.rate = self.rate + from_value + max(1 - kept, mean) * slip
-        disturbance = self.disturbance + (1 - kept) ** 3 / step**2 * offset
+        if wander:
+            gain = 1 - math.exp(-step / (_SMOOTHING * wander))
+            change, push = max(1 - kept**2, mean) * slip, (1 - kept) ** 2 / step * slip
+        else:
+            gain, push = 1 - kept**3, (1 - kept) ** 3 / step**2 * offset
+            change = 1.5 * (1 - kept) ** 2 * (1 + kept) / step * offset + max(1 - kept, mean) * slip
+        self.value = self.moved(self.value, max(gain, mean) * offset)
+        self.rate, disturbance = self.rate + change, self.disturbance + push
         self.disturbance = disturbance / max(length(disturbance) / top, 1.0)
 
     def _is_jump(self, which: int, size: float, allowance: float) -> bool:
@@ -88,6 +101,20 @@ class Estimator:
         self._angular = _Channel(turned, turn_between, _ANGULAR_JUMPS, *robot[2:])
         self._commands = deque([(stamp, 0 * robot.velocity, 0 * robot.spin)], _MOST_COMMANDS)
         self._predicted = stamp, robot
+        self.wander = 0.0
+        """The deviation, in metres, of the measured position's slow error."""
+        self.jumped_from: Motion | None = None
+        """The motion that was expected, if the newest odometry has put the pose elsewhere."""
+
+    @property
+    def is_doubting(self) -> bool:
+        """Whether the newest odometry was too far from the prediction to be believed."""
+        return self._linear.is_doubting or self._angular.is_doubting
+
+    @property
+    def thrust(self) -> Array:
+        """The linear acceleration that was last commanded, in the world frame."""
+        return self._commands[-1][1]
 
     @property
     def disturbance(self) -> tuple[Array, Array]:
@@ -119,17 +146,22 @@ class Estimator:
     def observe(self, model: FreeFlyer, robot: Motion, stamp: float) -> tuple[Array, Array]:
         """Take newer odometry. Returns the changes of velocity and spin commanded meanwhile."""
         step, able, asked = stamp - self.stamp, capabilities(model), []
-        for channel, commands, measured, bandwidth, top in zip(
+        expected: list[Array] = []
+        for channel, commands, measured, bandwidth, top, wander in zip(
             (self._linear, self._angular),
             self._commanded_until(stamp),
             (robot[:2], robot[2:]),
             bandwidths(model),
             (able.acceleration, able.angular_acceleration),
+            (self.wander, 0.0),
             strict=True,
         ):
             asked.append(sum((seconds * u for seconds, u in commands), 0 * channel.rate))
             channel.value, channel.rate = channel.ahead(commands)
-            channel.correct(*measured, step, max(_PACE * bandwidth, _SLOWEST), top)
+            expected += channel.value, channel.rate
+            channel.correct(*measured, step, max(_PACE * bandwidth, _SLOWEST), top, wander)
+        has_jumped = self._linear.has_jumped or self._angular.has_jumped
+        self.jumped_from = Motion(*expected) if has_jumped else None
         self._advance(stamp)
         return asked[0], asked[1]
 

@@ -77,10 +77,10 @@ class Autopilot:
         gate, world = Gate(Agreement(member)), WorldModel(known, model.dimension)
         loop = ControlLoop(gate, model, parameters.flight_settings(values))
         sight = Sight(model, parameters.sight_settings(values))
-        self._context = Context(
-            self.scene, loop, gate, world, Ports(self.scene, model), member, sight
-        )
         self._perception = Perception(sight, world, member, loop)
+        self._context = Context(
+            self.scene, loop, gate, world, Ports(self.scene, model), member, self._perception
+        )
         self._workers = workers or _workers(threads)
         self._core = Core(self._context, *self._workers)
         thrusters = self._setup.robot.thrusters
@@ -121,8 +121,8 @@ class Autopilot:
         is a fault, which is handled here.
         """
         stamp = now if stamp is None else stamp
-        if (robot := self._context.loop.observe(now, state, stamp)) is not None:
-            self._perception.observe(stamp, robot)
+        if (fix := self._context.loop.observe(now, state, stamp, covariance)) is not None:
+            self._perception.observe(stamp, fix)
             if not self._threads:
                 self._perception.catch_up()
 
@@ -142,18 +142,21 @@ class Autopilot:
         stamp: float | None = None,
         sensor: str = "depth",
         mount: Any = None,
+        times: Any = None,
     ) -> None:
         """Take a depth frame: points [row, column, 3] in the sensor's frame, NaN for no return.
 
         `mount` is the sensor's position and quaternion in the body frame, by default `depth_mount`.
+        A lidar's `times` are the seconds from the stamp to each point.
         """
         sight, points = self._context.sight, np.asarray(points)
         if points.ndim not in (2, 3) or points.shape[-1] != 3:
             raise ProblemError("points", f"expected the shape [row, column, 3], got {points.shape}")
         points = points if points.ndim == 3 else points[None]
-        self._take(
-            sensor, now if stamp is None else stamp, mount, lambda: sight.image(sensor, points)
-        )
+        if times is not None and (times := np.ravel(times).astype(float)).size * 3 != points.size:
+            raise ProblemError("times", f"expected {points.size // 3} numbers, got {times.size}")
+        stamp = now if stamp is None else stamp
+        self._take(sensor, stamp, mount, lambda: sight.image(sensor, points), times)
 
     def observe_scan(
         self,
@@ -164,6 +167,7 @@ class Autopilot:
         angle_increment: float,
         range_min: float,
         range_max: float,
+        time_increment: float = 0.0,
         stamp: float | None = None,
         sensor: str = "scan",
         mount: Any = None,
@@ -177,7 +181,8 @@ class Autopilot:
         if not range_min < range_max:
             raise ProblemError("range_max", f"is {range_max:g}, which is not above range_min")
         image = scan_image(ranges, first, step, range_min, range_max)
-        self._take(sensor, now if stamp is None else stamp, mount, lambda: image)
+        times = time_increment * np.arange(len(ranges), dtype=float) if time_increment else None
+        self._take(sensor, now if stamp is None else stamp, mount, lambda: image, times)
 
     def set_obstacles(self, now: float, name: str, obstacles: Sequence[Obstacle]) -> None:
         """Replace the obstacles of one source, such as a grid or a cloud, as they are `now`."""
@@ -369,11 +374,15 @@ class Autopilot:
         return () if last is None else (last.encode(),)
 
     def _take(
-        self, sensor: str, stamp: float, mount: Any, read: Callable[[], RangeImage | None]
+        self,
+        sensor: str,
+        stamp: float,
+        mount: Any,
+        read: Callable[[], RangeImage | None],
+        times: Array | None,
     ) -> None:
-        self._perception.take(
-            sensor, stamp, mount_of(self._values["depth_mount"] if mount is None else mount), read
-        )
+        place = mount_of(self._values["depth_mount"] if mount is None else mount)
+        self._perception.take(sensor, stamp, place, read, times)
 
 
 def _setup_of(scene: Any) -> Setup:

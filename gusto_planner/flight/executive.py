@@ -9,7 +9,7 @@ from __future__ import annotations
 import math
 
 from gusto_planner.arrays import ProblemError
-from gusto_planner.control.body import Motion
+from gusto_planner.control.body import Motion, capabilities
 from gusto_planner.control.timeline import Flight
 from gusto_planner.flight import backup
 from gusto_planner.flight.commit import Ruling, Verdict
@@ -106,6 +106,7 @@ class Executive:
         if answer := self._dispatcher.poll(now):
             self._take(now, robot, answer)
         self.missions.drop_overdue(now)
+        self._check_progress(now, robot)
         if self._fleet.step(now):
             self.brake(now, robot)
         if running := self.missions.running:
@@ -332,6 +333,7 @@ class Executive:
             return
         if review.strayed:
             self.brake(now, robot)
+            mission.headway.note_setback(review.message)
             self.missions.emit(now, mission, Code.PUSHED, review.message)
         elif review.expired:
             mission.leave(now)
@@ -340,13 +342,25 @@ class Executive:
                 self.missions.emit(now, mission, Code.BLOCKED, review.message)
             mission.fire(Trigger.STALE)
 
+    def _check_progress(self, now: float, robot: Motion) -> None:
+        settings, mission = self._context.settings, self.missions.newest
+        if mission is None or not mission.id:
+            return
+        cell = capabilities(self._context.model).bounding_radius + settings.max_tracking_error
+        mission.headway.follow(now, robot.position, cell, mission.is_held_up(now))
+        patience = settings.goal_patience + settings.time_limit * self.is_planning
+        if settings.goal_patience and mission.headway.stalled > patience:
+            cause = mission.why_stalled(self.pacer.fault(now))
+            self.give_up(now, mission, Failure(Code.NO_PROGRESS, cause))
+
     def _check_arrival(self, now: float, robot: Motion, mission: Mission, prefix: Prefix) -> None:
         task, due = mission.task, max(mission.arrival, mission.window[0])
         if now < due or (task.is_endless and not mission.id):
             return
         mission.settling_since = min(mission.settling_since, now)
         there, seconds = task.destination(now, prefix), now - mission.settling_since
-        if outcome := check_arrival(self._context.model, mission.goal, robot, there, seconds):
+        model, doubt = self._context.model, self._context.loop.uncertainty
+        if outcome := check_arrival(model, mission.goal, robot, there, seconds, doubt):
             self.missions.end(now, mission, *outcome, prefix.flight)
             if task.is_endless:  # the goal has ended, and the robot goes on with its task
                 self.missions.running = mission.sequel()

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from gusto_planner.arrays import printable
 from gusto_planner.flight.context import Context
 from gusto_planner.flight.core import Core
+from gusto_planner.flight.monitors.progress import NOTICEABLE
 from gusto_planner.flight.reports import Code, Health, Level
 
 _OVERPOWERED = (
@@ -45,6 +46,8 @@ def _findings(now: float, context: Context, core: Core) -> Iterator[tuple[Level,
     yield Level.ERROR if running else Level.WARN, core.executive.pacer.fault(now)
     if running is not None and running.retry.failure:
         yield Level.WARN, f"blocked: {running.retry.failure}"
+    if (newest := core.executive.missions.newest) and newest.headway.stalled > NOTICEABLE:
+        yield Level.WARN, newest.why_stalled("")
     yield Level.WARN, "; ".join(context.member.peers.faults)
     yield from ((Level.WARN, fault) for fault in context.sight.warnings(now))
     if running is not None and running.standoff is not None:

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import math
 import threading
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -26,6 +26,15 @@ from gusto_planner.models import FreeFlyer
 _AHEAD = 0.05  # seconds by which a stamp may be ahead of the clock and still be taken as it is
 
 
+class Fix(NamedTuple):
+    """Where the robot was at some odometry's stamp. After a pose reset, `before` is where it would
+    have been in the old coordinates.
+    """
+
+    robot: Motion
+    before: Motion | None = None
+
+
 class ControlLoop:
     """Any thread may call it, and may replace its `model` and its `settings`."""
 
@@ -35,26 +44,41 @@ class ControlLoop:
         self._monitor, self._tracker = OdometryMonitor(), Tracker()
         self._interruption: Failure | None = None
         self._ticked = self._measured = -math.inf
+        self._reset: Error | None = None
 
     @property
     def has_heard(self) -> bool:
         """Whether any odometry has ever come."""
         return self._monitor.has_heard
 
+    @property
+    def uncertainty(self) -> tuple[float, float]:
+        """The deviations of the odometry's slow errors, in metres and radians."""
+        return self._monitor.wander.position, self._monitor.wander.angle
+
+    def take_reset(self) -> Error | None:
+        """The step of the pose, if the localiser has been reset since the last call."""
+        with self._lock:
+            step, self._reset = self._reset, None
+            return step
+
     def limits(self, now: float) -> FreeFlyer:
         """The limits in force: a flight keeps those that it began with."""
         timeline = self._gate.timeline
         return timeline.limits(now, self.model) if timeline else self.model
 
-    def observe(self, now: float, state: Any, stamp: float) -> Motion | None:
-        """Take odometry. Returns it if it is a new measurement, and else notes what is wrong."""
+    def observe(self, now: float, state: Any, stamp: float, covariance: Any = None) -> Fix | None:
+        """Take odometry. Returns a fix if it is new and believed, and else notes what is wrong."""
         state, timeout = np.array(state, dtype=float), self.settings.odometry_timeout
         if state.shape != (self.model.state_size,):
             raise ProblemError("state", f"expected {self.model.state_size} numbers")
         robot, tracker = Motion.of(state), self._tracker
         with self._lock:
             was_lost = bool(self._monitor.fault(now, timeout))
-            if not self._monitor.accepts(now, robot, stamp, timeout):
+            estimator = tracker.estimator if self.settings.commanding else None
+            thrust = estimator.thrust if estimator else 0 * robot.velocity
+            covariance = covariance if self.settings.use_covariance else None
+            if not self._monitor.accepts(now, robot, stamp, timeout, covariance, thrust):
                 self._note_loss(now)
                 return None
             if len(robot.attitude) == 4:
@@ -67,7 +91,7 @@ class ControlLoop:
             self._measured = stamp
             is_thrusting = self._gate.timeline is not None and self.settings.commanding
             tracker.observe(now, self.limits(now), robot, stamp, is_thrusting)
-            return robot
+            return self._fix(robot, was_lost)
 
     def reject(self, flaw: str) -> None:
         """Note odometry that shows that none is to be flown on."""
@@ -157,7 +181,7 @@ class ControlLoop:
         with self._lock:
             if was_cut := bool(self._tracker.thrust.fault):
                 self._tracker.rearm()
-            return was_cut
+            return self._monitor.rearm() or was_cut
 
     def figures(self, now: float) -> dict[str, float]:
         """The odometry's age and the tracking errors, for diagnostics."""
@@ -165,6 +189,7 @@ class ControlLoop:
             if self._tracker.estimator is None:
                 return {}
             values = {"odometry_age": now - self._measured}
+            values["position_uncertainty"] = self._monitor.wander.position
             if (timeline := self._gate.timeline) is not None:
                 error = self._tracker.error(now, timeline)[0]
                 values["position_error"] = length(error.position)
@@ -175,6 +200,23 @@ class ControlLoop:
     @property
     def _brakes_blind(self) -> bool:
         return self.settings.odometry_loss == "brake"
+
+    def _fix(self, robot: Motion, was_lost: bool) -> Fix | None:
+        estimator, monitor = self._tracker.estimator, self._monitor
+        assert estimator is not None
+        estimator.wander, before = monitor.wander.position, estimator.jumped_from
+        if (
+            before
+            and not was_lost
+            and monitor.is_reset(before, robot, self.settings.max_tracking_error)
+        ):
+            self._reset = Error.of(before, robot)
+            monitor.wander.restart()
+            return Fix(robot, before)
+        if estimator.is_doubting:
+            return None
+        position = estimator.at(estimator.stamp).position if estimator.wander else robot.position
+        return Fix(robot._replace(position=position))
 
     def _note_loss(self, now: float) -> None:
         if self._interruption is None and (fault := self.odometry_fault(now)):

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 
 from gusto_planner.arrays import ProblemError
 from gusto_planner.sense.motion import Track
+from gusto_planner.sense.movers import NAME as TRACKED
 from gusto_planner.world import Obstacle, World
 from gusto_planner.world.shapes import Shape
 
@@ -98,6 +99,7 @@ class WorldModel:
             for item in obstacles
         ]
         movers = [item for item in more if isinstance(item, Shape) and item.moving]
+        movers = [item for item in movers if item.name != TRACKED]  # the sensors follow those
         world = self._base.with_obstacles(more)
         told = world if len(movers) == len(more) else self._base.with_obstacles(movers)
         self.current, self._told = (world, epoch), (told, epoch)

@@ -13,6 +13,7 @@ from gusto_planner.flight.fleet.announcement import Rank
 from gusto_planner.flight.goals import Goal, Targets, tolerances
 from gusto_planner.flight.lifecycle import ON_ITS_PLAN, State, Trigger, after
 from gusto_planner.flight.monitors.deadlock import Standoff
+from gusto_planner.flight.monitors.progress import Headway
 from gusto_planner.flight.plan import Prefix
 from gusto_planner.flight.tasks import Task
 from gusto_planner.trajectory import Trajectory
@@ -51,6 +52,7 @@ class Mission:
     is_detour: bool = False
     retry: Retry = field(default_factory=Retry)
     standoff: Standoff | None = None
+    headway: Headway = field(default_factory=Headway)
     rank: Rank | None = None
     """Its place in the fleet's queue, from the first time that it is planned."""
     authority: float = 0.0
@@ -89,6 +91,17 @@ class Mission:
     def arrival(self) -> float:
         """When what is committed brings the robot to the goal, if it does."""
         return self.prefix.arrival if self.prefix and self.state in ON_ITS_PLAN else math.inf
+
+    def is_held_up(self, now: float) -> bool:
+        """Whether the goal is losing time. A wait for other robots has a monitor of its own."""
+        if self.standoff is not None or self.arrival < math.inf:
+            return False
+        return self.prefix is None or bool(self.retry.failure) or now >= self.prefix.flight.end
+
+    def why_stalled(self, blindness: str) -> str:
+        """For how long the goal has made no progress, and the likely cause."""
+        cause = blindness or self.retry.failure or self.headway.setback or "no plan could be flown"
+        return f"no progress for {self.headway.stalled:.0f} s: {cause}"
 
     def flown(self, time: float) -> float | None:
         """For how long the goal has been under way at a time, or None if it has had no plan."""

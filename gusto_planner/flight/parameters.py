@@ -122,6 +122,13 @@ OPTIONS = SETUP | {
         "Without odometry: coast, or first fly the checked stop open loop.",
         choices=("coast", "brake"),
     ),
+    "use_covariance": Option(
+        Settings.use_covariance,
+        "False if odom's covariance is a placeholder: it is then estimated.",
+    ),
+    "goal_patience": Option(
+        Settings.goal_patience, "Seconds without progress that end a goal. 0: none do.", (0, 1e9)
+    ),
     "time_limit": Option(Settings.time_limit, "Seconds of wall time for one plan.", (1e-6, 600)),
     "shooting": Option(Settings.shooting, "Whether the shooting method may finish a plan."),
     "solver": Option(Settings.solver, "The conic solver.", choices=tuple(SOLVERS)),

@@ -18,6 +18,8 @@ MAX_ANGLE_ERROR = 0.3
 """Radians off the planned attitude at which the robot counts as pushed."""
 _LEAST_RESERVE = 0.3  # of the limits, which feedback is taken to have against an error
 _IGNORED_PLANS = 2  # in a row, after which it is plain that nothing flies them
+_DOUBT = 2.0  # deviations of the odometry's error by which the robot may seem off its path, or be
+_RESTLESS = "the robot keeps leaving its path; check the odometry, the mass and the thrusters"
 _NOT_FOLLOWED = (
     "publish_wrench is false, and nothing else flies the trajectory; to look at plans and move"
     " nothing, set dry_run"
@@ -32,6 +34,7 @@ class Reflexes:
         """Why the robot may not be safe, if it may not."""
         self._context, self._executive, self._missions = context, executive, executive.missions
         self._pushed_at: list[Motion] = []
+        self._flaws: list[str] = []
         self._is_blind = False
         self._stepped = -math.inf
 
@@ -47,13 +50,20 @@ class Reflexes:
         settings, timeline = context.settings, context.gate.timeline
         if context.set_down is None or not context.gate.engaged:
             context.set_down = robot.position
-        if timeline is not None and not self._is_blind:
+        if step := context.loop.take_reset():
+            self._on_reset(now, robot, step)
+        elif timeline is not None and not self._is_blind:
             self._watch_robot(now, robot, timeline)
         elif context.gate.engaged or (settings.hold_on_start and not settings.dry_run):
             self._executive.brake(now, robot)
             self._missions.emit(now, None, Code.HOLDING, "there is odometry: braking to hold")
         self._is_blind = False
         self._watch_path(now)
+        flaws, known = context.sight.flaws(now), self._flaws
+        self._flaws = flaws
+        for flaw in flaws:
+            if flaw not in known:
+                self._missions.emit(now, None, Code.INPUT_REJECTED, flaw)
         return robot
 
     def stop(self, now: float) -> bool:
@@ -101,8 +111,9 @@ class Reflexes:
         limits, settings = context.loop.limits(now), context.settings
         if running is None:
             self._pushed_at = []
+        metres, radians = (_DOUBT * sigma for sigma in context.loop.uncertainty)
         if not (timeline.last.braking and now < timeline.last.end):
-            context.member.position_doubt = 0.0
+            context.member.position_doubt = metres
         if settings.commanding:
             context.reserve.follow(now, limits, context.loop.disturbance)
             if (
@@ -114,8 +125,23 @@ class Reflexes:
         error = context.loop.error(now, timeline) or Error.of(robot, robot)
         distance, angle = error.peak(limits, max(1 - settings.authority, _LEAST_RESERVE))
         distance += capabilities(limits).arm * angle
-        if distance > settings.max_tracking_error or angle > MAX_ANGLE_ERROR:
+        if distance > settings.max_tracking_error + metres or angle > MAX_ANGLE_ERROR + radians:
             self._on_push(now, robot, error)
+
+    def _on_reset(self, now: float, robot: Motion, step: Error) -> None:
+        """The robot has not moved, so it stops where it is. A goal keeps its coordinates."""
+        context, running = self._context, self._missions.running
+        context.perception.catch_up(wait=True)
+        context.set_down = robot.position
+        if running is not None and not running.id and not running.task.is_endless:
+            self._missions.end(now, running, Code.POSE_RESET, "")
+        elif running is not None:
+            running.headway.note_setback("the localiser keeps resetting its pose")
+        if context.gate.timeline is not None:
+            self._executive.brake(now, robot)
+        size = f"{length(step.position):.3f} m and {math.degrees(length(step.turn)):.1f}°"
+        message = f"the pose has stepped by {size} with no step in the velocity"
+        self._missions.emit(now, self._missions.running, Code.POSE_RESET, message)
 
     def _on_push(self, now: float, robot: Motion, error: Error) -> None:
         context, settings = self._context, self._context.settings
@@ -127,7 +153,11 @@ class Reflexes:
         )
         self._missions.emit(now, self._missions.running, Code.PUSHED, message)
         context.loop.note_push(now)
-        context.member.position_doubt = settings.max_tracking_error
+        context.member.position_doubt = (
+            settings.max_tracking_error + _DOUBT * context.loop.uncertainty[0]
+        )
+        if running := self._missions.running:
+            running.headway.note_setback(_RESTLESS)
         if not settings.commanding:
             self._pushed_at = [*(at for at in self._pushed_at if self._is_at(robot, at)), robot]
             if len(self._pushed_at) > _IGNORED_PLANS:

@@ -24,6 +24,8 @@ class Code(str, Enum):
     HOLDING = "holding"  # odometry is back, or has begun to come
     WAITING = "waiting"  # for another robot of the fleet
     GIVING_WAY = "giving_way"  # flying to a place out of another robot's way
+    INPUT_REJECTED = "input_rejected"  # a sensor, a marker or a map is not to be believed
+    POSE_RESET = "pose_reset"  # the localiser has stepped: the robot stays, and plans anew
     FLEET_FAULT = "fleet_fault"  # a robot is silent, or its messages cannot be used
 
     ARRIVED = "arrived"
@@ -46,6 +48,7 @@ class Code(str, Enum):
     THRUST_FAULT = "thrust_fault"  # thrust made the error worse, and is cut until it is rearmed
     NOT_FOLLOWED = "not_followed"  # no wrench is sent, and nothing else flies the plans
     DEADLOCK = "deadlock"  # robots of the fleet block each other, and none can make way
+    NO_PROGRESS = "no_progress"  # the robot has got nowhere new for `goal_patience`
 
     def __str__(self) -> str:
         return str(self.value)

@@ -22,6 +22,10 @@ class Settings:
     """Seconds after which odometry is stale."""
     odometry_loss: str = "coast"
     """Without odometry: `coast` with no thrust, or first `brake` open loop on a checked path."""
+    use_covariance: bool = True
+    """Whether the odometry's covariance is believed. If not, its wander is estimated."""
+    goal_patience: float = 60.0
+    """Seconds without progress after which a goal is given up. With 0 it never is."""
     time_limit: float = 10.0
     """Seconds of wall time for one plan."""
     shooting: bool = True

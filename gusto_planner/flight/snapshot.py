@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -16,6 +17,9 @@ from gusto_planner.problem import Scene
 from gusto_planner.sense.sight import Sight
 from gusto_planner.verify.clearance import room
 from gusto_planner.world import World
+
+SIGMAS = 3.0
+"""Deviations of the position's error that flights keep from all things, whatever the clearance."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +46,7 @@ class Snapshot:
 
     `peers` holds the other robots as balls on their committed flights, from `peers_stamp` on.
     `sight` tells what the mapped obstacles may hide. With `seen`, the robot must keep to that
-    space.
+    space. `uncertainty` is the deviation of the robot's position, in metres.
     """
 
     constraints: Constraints
@@ -54,11 +58,21 @@ class Snapshot:
     peers_stamp: float = 0.0
     sight: Sight | None = None
     seen: SeenSpace | None = None
+    uncertainty: float = 0.0
 
-    @property
+    @cached_property
     def scene(self) -> Scene:
         """The scene, with the clearance and the rules that are in force."""
-        return self.constraints.scene
+        scene, least = self.constraints.scene, SIGMAS * self.uncertainty
+        return scene if scene.clearance >= least else replace(scene, clearance=least)
+
+    @property
+    def caveat(self) -> str:
+        """What to add to a refusal for want of room, if the odometry is its likely cause."""
+        if self.scene is self.constraints.scene:
+            return ""
+        kept = f"so flights keep {self.scene.clearance:.3f} m"
+        return f"; the odometry is uncertain by {self.uncertainty:.3f} m, {kept}"
 
     @property
     def is_dynamic(self) -> bool:

@@ -132,11 +132,12 @@ class Depth:
         now = now_of(self._node)
         source: dict[str, Any] = {"stamp": stamp, "sensor": name, "mount": mount}
         if data is None:
-            keys = "angle_min", "angle_increment", "range_min", "range_max"
+            keys = "angle_min", "angle_increment", "range_min", "range_max", "time_increment"
             layout = {key: getattr(message, key) for key in keys}
             self._autopilot.observe_scan(now, message.ranges, **layout, **source)
         else:
-            self._autopilot.observe_depth(now, clouds.read_image(message, data), **source)
+            points, times = clouds.read_image(message, data), clouds.read_times(message, data)
+            self._autopilot.observe_depth(now, points, times=times, **source)
         self._used[name] = stamp
 
     def _fail(self, topic: str, cause: str) -> None:

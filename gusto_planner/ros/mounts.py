@@ -11,8 +11,7 @@ from gusto_planner.arrays import ProblemError, unit
 from gusto_planner.ros.convert.geometry import HERE, Placement
 from gusto_planner.ros.frames import Frames, UnknownFrameError
 from gusto_planner.rotations import as_quaternion, lifted, to_matrix
-from gusto_planner.sense.poses import PoseHistory
-from gusto_planner.sense.sight import Frame
+from gusto_planner.sense.poses import Frame, PoseHistory
 
 _PATIENCE = 0.3  # seconds by which odometry may lag a frame
 _START_UP = 2.0  # seconds; a frame that is older still is on another clock

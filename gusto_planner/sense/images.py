@@ -7,14 +7,18 @@ returns. A sensor that has never had a return has seen nothing: its lens may be 
 from __future__ import annotations
 
 import math
+from enum import Enum, auto
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from gusto_planner.arrays import Array, norms
+from gusto_planner.arrays import Array, Indices, norms
+from gusto_planner.compiled import Flags
+from gusto_planner.sense.thinning import thinned
 
 _NEAREST = 1e-3  # metres: a lidar marks a missing return by (0, 0, 0)
 _FARTHEST = 1e6
+_ROUNDING = 1e-4  # of a scanner's greatest range, which it sends in single precision
 _LEAST_SAMPLES = 12  # returns from which a pinhole is fitted
 _SAMPLES = 400
 _WIDEST_ERROR = 0.03  # radians by which a pixel may be off the pinhole that is to stand for it
@@ -24,30 +28,51 @@ _WIDEST_GAP = 0.1  # radians between its points that may only be thinning, and n
 _STRAYS = 2  # returns within that angle that still leave it empty
 
 
+class Layout(Enum):
+    """How the direction of a pixel without a return is known."""
+
+    PINHOLE = auto()  # from the camera's geometry
+    LEARNT = auto()  # from an earlier return of its own
+    SCAN = auto()  # from the message
+
+
 class RangeImage(NamedTuple):
     """Unit `directions` [row, column, 3] in the sensor's frame, about `pitch` radians apart.
 
-    `ranges` is infinite where nothing came back, and NaN where a pixel says nothing.
+    `ranges` is infinite where nothing came back, and NaN where a pixel says nothing. Of the former,
+    the `silent` ones may as well be dead. `marks_far`: the sensor has said +∞ for some others.
+    `source` is each pixel's flat index in the message, and `vouched` marks returns that were
+    confirmed before thinning. The sensor sees no farther than `reach`.
     """
 
     directions: Array
     ranges: Array
     pitch: float
+    layout: Layout
+    silent: Flags
+    source: Indices
+    marks_far: bool = False
+    vouched: Indices | None = None
+    reach: float = math.inf
 
 
 def scan_image(ranges: Any, first: float, step: float, least: float, most: float) -> RangeImage:
     """A laser scan in the x-y plane, whose readings count between `least` and `most` metres.
 
-    Minus infinity, or a reading below `least`, means too near (REP 117). Drivers mark a missing
-    return by infinity, NaN, zero or more than `most`.
+    Minus infinity, or a reading below `least`, means too near (REP 117). One of `most` or more
+    means that nothing is in range. NaN and zero may mean that too, or a beam that is masked.
     """
-    ranges = np.array(ranges, float)
-    near = (ranges < least) & (ranges != 0)
-    ranges[~((ranges > 0) & (ranges <= most))] = np.inf
-    ranges[near] = np.nan
-    angles = first + step * np.arange(len(ranges))
-    directions = np.stack([np.cos(angles), np.sin(angles), 0 * angles], axis=1)
-    return RangeImage(directions[None], ranges[None], abs(step))
+    ranges = np.array(ranges, float)[None]
+    silent, far = np.isnan(ranges) | (ranges == 0), ranges >= most * (1 - _ROUNDING)
+    ranges[ranges < least] = np.nan
+    ranges[silent | far] = np.inf
+    index = np.arange(ranges.size)[None]
+    angles = first + step * index
+    directions = np.stack([np.cos(angles), np.sin(angles), 0 * angles], axis=-1)
+    marks_far = bool(far.any())
+    return RangeImage(
+        directions, ranges, abs(step), Layout.SCAN, silent, index, marks_far, reach=most
+    )
 
 
 class Lens:
@@ -83,17 +108,30 @@ class _Grid:
         self._shape, self._finest = shape, finest
         self._samples = np.empty((0, 5))
         self._directions: Array | None = None
-        self._pitch, self._strides = finest, (1, 1)
+        self._pitch, self._strides, self._layout = finest, (1, 1), Layout.LEARNT
+        self._all = np.arange(math.prod(shape)).reshape(shape)
 
     def image(self, points: Any) -> RangeImage | None:
         if self._directions is None and not self._learn(*_polar(points)):
             return None
         assert self._directions is not None
-        directions, ranges = _polar(points[:: self._strides[0], :: self._strides[1]])
+        source, vouched = self._all, None
+        if self._strides != (1, 1):
+            source, vouched = thinned(points, self._strides, self._pitch)
+        points = points[np.divmod(source, self._shape[1])]
+        directions, ranges = _polar(points)
         missing = np.isnan(ranges)
         np.copyto(self._directions, directions, where=~missing[..., None])
-        ranges[missing & ~np.isnan(self._directions[..., 0])] = np.inf
-        return RangeImage(np.nan_to_num(self._directions), ranges, self._pitch)
+        known = np.nan_to_num(self._directions)
+        missing &= known.any(axis=2)
+        # An infinite point lies ahead if nothing is in range, and behind if something is too near.
+        axis = np.abs(known.sum(axis=(0, 1))).argmax()
+        depth = np.where(missing, points[..., axis], 0.0) * np.where(known[..., axis] < 0, -1, 1)
+        ranges[missing & (depth != -np.inf)] = np.inf
+        silent, marks_far = missing & ~np.isinf(depth), bool((depth == np.inf).any())
+        return RangeImage(
+            known, ranges, self._pitch, self._layout, silent, source, marks_far, vouched
+        )
 
     def _learn(self, directions: Array, ranges: Array) -> bool:
         """Find the spacing of the pixels, from a pinhole or else from neighbouring returns."""
@@ -103,6 +141,7 @@ class _Grid:
         self._samples = np.vstack([found, self._samples])[:_SAMPLES]
         pinhole = _pinhole(self._samples, self._shape)
         known = directions if pinhole is None else pinhole
+        self._layout = Layout.LEARNT if pinhole is None else Layout.PINHOLE
         steps = [norms(np.diff(known, axis=axis)) for axis in range(2)]
         steps = [step[step > 0] for step in steps]
         if min(map(len, steps)) < _LEAST_SAMPLES:
@@ -122,7 +161,7 @@ def _pinhole(samples: Array, shape: tuple[int, ...]) -> Array | None:
     if len(samples) < _LEAST_SAMPLES:
         return None
     pixels, directions = np.c_[samples[:, :2], np.ones(len(samples))], samples[:, 2:]
-    best, least = None, _WIDEST_ERROR
+    best, least = None, min(_WIDEST_ERROR, _spinning_error(pixels, directions))
     for depth in directions.T:
         if np.abs(depth).min() > 0.1 and abs(np.sign(depth).sum()) == len(depth):
             on_plane = directions / np.abs(depth)[:, None]
@@ -132,6 +171,16 @@ def _pinhole(samples: Array, shape: tuple[int, ...]) -> Array | None:
     if best is None:
         return None
     return _polar(np.stack([*np.indices(shape), np.ones(shape)], axis=-1) @ best)[0]
+
+
+def _spinning_error(pixels: Array, directions: Array) -> float:
+    """By how much directions miss those of a lidar, whose azimuth is linear in row and column.
+
+    A narrow sector of its returns fits a pinhole too, but never as well.
+    """
+    around = directions[:, 0] + 1j * directions[:, 1]
+    azimuths = np.angle(around * around.mean().conjugate())
+    return float(np.abs(pixels @ np.linalg.lstsq(pixels, azimuths, rcond=1e-6)[0] - azimuths).max())
 
 
 class _Bins:
@@ -146,7 +195,8 @@ class _Bins:
         from scipy import ndimage
 
         points = points.reshape(-1, 3)
-        directions, ranges = _polar(points[:: len(points) // _MOST_POINTS + 1])
+        stride = len(points) // _MOST_POINTS + 1
+        directions, ranges = _polar(points[::stride])
         order = np.argsort(-ranges)[: np.count_nonzero(ranges > 0)]  # the nearest is written last
         directions, ranges = directions[order], ranges[order]
         if self._directions is None and not self._learn(directions):
@@ -159,11 +209,12 @@ class _Bins:
         self._high = np.maximum(self._high, bins.max(axis=0, initial=0))
         known = self._directions[tuple(map(slice, self._low, self._high + 1))]
         image, where = np.full(known.shape[:2], np.nan), tuple((bins - self._low).T)
-        image[where], known[where] = ranges, directions
+        source = np.zeros(image.shape, np.intp)
+        image[where], known[where], source[where] = ranges, directions, stride * order
         window = 2 * math.ceil(_WIDEST_GAP / self._pitch) + 1
         around = ndimage.uniform_filter(1.0 * (image > 0), window, mode="constant") * window**2
         image[np.isnan(image) & (around < _STRAYS + 0.5) & known.any(axis=2)] = np.inf
-        return RangeImage(known.copy(), image, self._pitch)
+        return RangeImage(known.copy(), image, self._pitch, Layout.LEARNT, np.isinf(image), source)
 
     def _learn(self, directions: Array) -> bool:
         from scipy.spatial import cKDTree

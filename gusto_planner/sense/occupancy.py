@@ -67,6 +67,19 @@ class OccupancyMap:
         """Forget the returns within a ball or, with a planar `center`, within an upright column."""
         voxels.erase(self._voxels, self._voxels.occupied.nonzero()[0], center, radius)
 
+    def is_free(self, points: Array) -> Flags:
+        """Which of some points [n, 3] lie in space that has been seen to be free."""
+        free = np.empty(len(points), bool)
+        voxels.mark_free(self._voxels, points, free)
+        return free
+
+    def move(self, turn: Array, shift: Array, center: Array, radius: float) -> None:
+        """Put each voxel at `turn @ point + shift`. Free space is kept only within a ball."""
+        moved = voxels.empty_voxels(self._resolution, self._capacity)
+        voxels.copy_moved(self._voxels, moved, turn, shift, np.r_[center, radius])
+        self._voxels, self._tiles = moved, {}
+        moved.changed[0] = True
+
     def points(self) -> Array:
         """One point for each occupied voxel, where its returns were: [n, 3]."""
         return self._points(self._voxels.occupied.nonzero()[0])

@@ -2,18 +2,35 @@
 
 from __future__ import annotations
 
+import math
 from bisect import bisect_left
 from collections import deque
+from typing import NamedTuple
 
 import numpy as np
 
 from gusto_planner import rotations
-from gusto_planner.arrays import Array
-from gusto_planner.sense.sight import Frame
+from gusto_planner.arrays import Array, norms
 
 _REMEMBERED = 3.0  # seconds: longer than any frame is under way
 _WIDEST_GAP = 0.5  # seconds between two poses across which the body's way is guessed
 _SAME_TIME = 2e-3  # seconds; at 1 rad/s that is less than a centimetre at 4 m
+
+
+class Frame(NamedTuple):
+    """Where a frame of reference is in the world: `world = position + matrix @ inner`."""
+
+    position: Array
+    matrix: Array
+
+    def carrying(self, inner: Frame) -> Frame:
+        """Where in the world a frame is that is given in this one."""
+        return Frame(self.position + self.matrix @ inner.position, self.matrix @ inner.matrix)
+
+    def gap_to(self, other: Frame) -> tuple[float, float]:
+        """The distance and the angle to another frame."""
+        cosine = ((self.matrix * other.matrix).sum() - 1) / 2
+        return float(norms(other.position - self.position)), math.acos(min(max(cosine, -1), 1))
 
 
 class PoseHistory:
@@ -55,3 +72,14 @@ class PoseHistory:
             turn = rotations.from_rotation_vector(share * rotations.between(turned, attitude))
             attitude = rotations.multiply(turned, turn)
         return Frame(position, rotations.to_matrix(attitude))
+
+
+def deskewed(directions: Array, shares: Array, first: Frame, last: Frame) -> tuple[Array, Array]:
+    """The origins and directions, in the world, of a moving sensor's beams [n, 3].
+
+    Each was cast at its share of the way from the `first` pose to the `last`.
+    """
+    turn = rotations.to_rotation_vector(rotations.from_matrix(first.matrix.T @ last.matrix))
+    turns = rotations.to_matrix(rotations.from_rotation_vector(shares[:, None] * turn))
+    origins = first.position + shares[:, None] * (last.position - first.position)
+    return origins, np.einsum("nij,nj->ni", turns, directions) @ first.matrix.T

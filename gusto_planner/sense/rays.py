@@ -22,6 +22,7 @@ from gusto_planner.sense.voxels import (
     Voxels,
     cell_of,
     coordinate_of,
+    detail_of,
     find_slot,
     index_of,
     new_slot,
@@ -74,8 +75,7 @@ def _hit(voxels: Voxels, frame: int, point: Vector, origin: Vector, weight: int)
         count = min(details[RETURNS] + 1, _MOST_AVERAGED) if evidence else 1
         details[RETURNS] = count
         for axis in range(3):
-            place = point[axis] / size + 0.5
-            share = min(256 * (place - np.floor(place)), 255.0)
+            share = detail_of(point[axis], size)
             details[axis] = int(details[axis] + (share - details[axis]) / count + 0.5)
     if evidence and details[FRAME] == frame:
         return

@@ -127,6 +127,13 @@ def index_of(coordinate: float, resolution: float) -> int:
 
 
 @leaf
+def detail_of(coordinate: float, resolution: float) -> float:
+    """Where a coordinate lies within its voxel, in 256ths of an edge."""
+    place = coordinate / resolution + 0.5
+    return float(min(256 * (place - np.floor(place)), 255.0))
+
+
+@leaf
 def coordinate_of(index: int, detail: int, resolution: float) -> float:
     """One coordinate of a voxel's mean return."""
     return (index - 0.5 + (detail + 0.5) / 256) * resolution
@@ -149,6 +156,57 @@ def occupied_points(voxels: Voxels, slots: IndexVector, points: Matrix) -> None:
                 for axis in range(3):
                     points[count, axis] = point_of(voxels, slot, cell, axis)
                 count += 1
+
+
+@kernel
+def mark_free(voxels: Voxels, points: Matrix, free: Flags) -> None:
+    """Say of each point whether its voxel has been seen to be free."""
+    size = voxels.resolution
+    for n in range(len(points)):
+        x, y, z = points[n, 0], points[n, 1], points[n, 2]
+        i, j, k = index_of(x, size), index_of(y, size), index_of(z, size)
+        slot = find_slot(voxels.table, i, j, k)
+        free[n] = slot >= 0 and voxels.state[slot, cell_of(i, j, k)] & FREE > 0
+
+
+@kernel
+def copy_moved(old: Voxels, new: Voxels, turn: Matrix, shift: Vector, kept: Vector) -> None:
+    """Fill empty storage with the old voxels, each at `turn @ point + shift`.
+
+    Free ones are copied only within a ball, whose centre and radius are the four numbers `kept`.
+    """
+    size, point = old.resolution, np.empty(3)
+    for slot in old.table[:, 3]:
+        for cell in range(_VOLUME if slot >= 0 else 0):
+            state, squared = old.state[slot, cell], 0.0
+            if not state & (FREE | OCCUPIED):
+                continue
+            for axis in range(3):
+                point[axis] = shift[axis]
+                for other in range(3):
+                    index = SIDE * old.blocks[slot, other] + (cell >> 3 * (2 - other) & 7)
+                    at = point_of(old, slot, cell, other) if state & OCCUPIED else index * size
+                    point[axis] += turn[axis, other] * at
+                squared += (point[axis] - kept[axis]) ** 2
+            if state & OCCUPIED or squared < kept[3] ** 2:
+                _put(new, point, state if state & OCCUPIED else FREE, old.viewpoints[slot])
+
+
+@leaf
+def _put(voxels: Voxels, point: Vector, state: int, viewpoint: Vector) -> None:
+    size = voxels.resolution
+    i, j, k = index_of(point[0], size), index_of(point[1], size), index_of(point[2], size)
+    slot, cell = find_slot(voxels.table, i, j, k), cell_of(i, j, k)
+    slot = new_slot(voxels, i, j, k) if slot < 0 else slot
+    if slot < 0 or voxels.state[slot, cell] & OCCUPIED:
+        return
+    voxels.state[slot, cell] = state
+    if state & OCCUPIED:
+        voxels.occupied[slot] += 1
+        voxels.changed[slot] = True
+        for axis in range(3):
+            voxels.details[slot, cell, axis] = detail_of(point[axis], size)
+            voxels.viewpoints[slot, axis] = viewpoint[axis]
 
 
 @kernel

@@ -64,7 +64,8 @@ def test_a_pushed_robot_replans_from_where_it_is(either, change):
     goal = either.under_way()
     either.shove(**{k: v if k == "spin" else either.point(*v) for k, v in change.items()})
     either.assert_arrives(goal, 4)
-    assert either.codes()[2:] == [Code.PUSHED, Code.REPLANNED, Code.ARRIVED]
+    first = Code.POSE_RESET if "position" in change else Code.PUSHED
+    assert either.codes()[2:] == [first, Code.REPLANNED, Code.ARRIVED]
 
 
 def test_a_robot_that_lands_inside_the_clearance_replans(bench):

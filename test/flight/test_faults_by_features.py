@@ -179,6 +179,17 @@ def late_and_patchy(m):
         m.run(0.1)
 
 
+def frozen(m):
+    held = m.rig.robot.state.copy()
+    m.spoil(0.8, lambda state: held)
+
+
+def uncertain(m):
+    m.rig.covariance = 0.02**2 * np.eye(6)
+    m.run(2)
+    m.rig.covariance = 1e-6 * np.eye(6)
+
+
 def miswired(m):
     robot, sound = m.rig.robot, m.rig.robot.apply_wrench
     stopped(m)
@@ -221,6 +232,9 @@ FAULTS = {
     "a moving obstacle heads": threatened_while_holding,
     "odometry is not finite": lambda m: m.spoil(0.5, lambda state: state * np.nan),
     "it returns over": late_and_patchy,
+    "odometry freezes": frozen,
+    "the position wanders": uncertain,
+    "the pose steps": lambda m: m.spoil(2, lambda state: state + 0.15 * np.eye(6)[1]),
     "thrust makes the error worse": miswired,
     "the process is paused": process_pauses,
     "the solver raises": lambda m: m.break_for(2, transfer, "plan"),

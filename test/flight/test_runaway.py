@@ -116,7 +116,8 @@ def test_a_tilt_beyond_the_thrust_is_fought_and_reported(make_bench):
     assert "level" in bench.autopilot.health(bench.now).message
 
 
-def test_a_robot_that_is_held_fast_keeps_its_thrust(bench):
+def test_a_robot_that_is_held_fast_keeps_its_thrust(make_bench):
+    bench = make_bench(noise=0.0005)  # with none at all, that is a localiser that has frozen
     mend = rewire(bench, lambda w: 0 * w)
     goal = bench.send([0.5, 0])
     assert not runs_until_cut(bench, 9)

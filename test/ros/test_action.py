@@ -33,7 +33,7 @@ def outcome(rig, future):
 
 
 def test_every_code_has_a_constant_of_its_own(typed):
-    names = [code.name for code in Code] + ["INPUT_REJECTED"]
+    names = [code.name for code in Code]
     assert len({getattr(typed.msg.Status, name) for name in names}) == len(names)
 
 

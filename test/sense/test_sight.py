@@ -5,8 +5,9 @@ from scipy.spatial.transform import Rotation
 
 from gusto_planner.arrays import ProblemError
 from gusto_planner.sense.images import scan_image
+from gusto_planner.sense.poses import Frame
 from gusto_planner.sense.settings import SightSettings
-from gusto_planner.sense.sight import Frame, Sight
+from gusto_planner.sense.sight import Sight
 from gusto_planner.simulate.camera import DepthCamera, true_ranges
 from gusto_planner.world import Box, Cylinder, Sphere, World
 
@@ -15,6 +16,7 @@ WALL = Box([3.1, 0, 0], [0.2, 9, 9])
 OPTICAL = np.array([[0.0, 0, 1], [-1, 0, 0], [0, -1, 0]])
 FORMS = {
     "ordered": lambda cloud: cloud,
+    "infinite": lambda cloud: np.where(np.isnan(cloud), np.inf, cloud),
     "zeros": np.nan_to_num,
     "unordered": lambda cloud: cloud[np.isfinite(cloud[..., 0])][None],
 }
@@ -33,8 +35,8 @@ class Eyes:
         for _ in range(frames):
             self.now += 0.2
             cloud = self.camera.cloud(World(obstacles, keep_in), *body, self.random)
-            if image := self.sight.image("camera", self.change(cloud @ self.mount)):
-                self.sight.take("camera", self.now, image, sensor, body, self.told)
+            image = self.sight.image("camera", self.change(cloud @ self.mount))
+            self.sight.take("camera", self.now, image, sensor, body, self.told)
         return self.sight.map.points()
 
     def seen_to(self, start, end, radius=0.1):
@@ -129,7 +131,7 @@ def test_a_covered_lens_sees_nothing():
     eyes.change = lambda cloud: np.nan * cloud
     eyes.look()
     assert eyes.seen_to([0.5, 0, 0], [3, 0, 0])[0] < 0.55
-    assert eyes.sight.fault(eyes.now) == "no frame has had enough returns"
+    assert eyes.sight.fault(eyes.now) == "camera: no frame has had enough returns"
 
 
 def test_a_planar_robot_heeds_its_band_of_heights():
@@ -158,6 +160,7 @@ def test_a_scan_on_a_shaking_robot_marks_and_clears():
 
 def test_a_full_map_forgets_distant_free_space_before_any_obstacle():
     eyes = Eyes(megabytes=6)
+    eyes.change = FORMS["infinite"]
     points = eyes.look(CRATE)
     for x in range(5, 60, 2):
         eyes.look(at=(x, 0, 0), frames=1)
@@ -190,3 +193,92 @@ def test_a_sensor_that_is_silent_or_looks_elsewhere_is_a_fault():
     assert "no sensor looks along" in eyes.sight.fault(eyes.now)
     with pytest.raises(ProblemError, match="range"):
         SightSettings(range=100.0)
+
+
+def test_dead_border_columns_see_nothing():
+    eyes = Eyes()
+    eyes.change = lambda cloud: np.where(np.arange(80)[:, None] < 20, np.nan, cloud)
+    eyes.look(WALL)
+    assert eyes.seen_to([2, 0, 0], [2, 2, 0])[1] == pytest.approx(0.52, abs=0.07)
+    assert eyes.seen_to([2, 0, 0], [2, -2, 0])[1] == pytest.approx(-1.1, abs=0.07)
+
+
+def test_half_a_view_that_goes_dark_clears_nothing():
+    eyes = Eyes()
+    before = eyes.look(WALL, CRATE, frames=10)
+    eyes.change = lambda cloud: np.where(np.arange(80)[:, None] < 40, np.nan, cloud)
+    after = eyes.look(WALL, CRATE, frames=20)
+    assert (after[:, 1] > 0.1).sum() == (before[:, 1] > 0.1).sum()
+    assert "gone dark" in eyes.sight.warnings(eyes.now)[0]
+
+
+def test_emptiness_is_believed_briefly_or_if_the_sensor_says_so():
+    eyes = Eyes()
+    eyes.look(WALL)
+    eyes.look(yaw=3.0, frames=45)
+    assert eyes.sight.fault(eyes.now) == ""
+    eyes.look(yaw=3.0, frames=15)
+    assert "no returns" in eyes.sight.fault(eyes.now)
+    eyes.change = FORMS["infinite"]
+    eyes.look(yaw=-np.pi / 2)
+    assert eyes.seen_to([0, -0.5, 0], [0, -2, 0])[1] == -2
+
+
+@pytest.mark.parametrize("axes", [slice(1), slice(3)], ids=["plane", "sphere"])
+def test_points_on_the_far_clip_are_no_wall(axes):
+    eyes = Eyes()
+    rays = eyes.camera.rays.reshape(60, 80, 3)
+    clip = (3 * rays / np.linalg.norm(rays[..., axes], axis=2, keepdims=True)).astype("f4")
+    eyes.change = lambda cloud: np.where(cloud[..., :1] < 2.5, cloud, clip)
+    assert off(eyes.look(CRATE, frames=10), CRATE) < 0.03
+
+
+def test_a_noiseless_wall_is_no_far_clip_once_it_comes_nearer():
+    eyes = Eyes(noise=0.0)
+    eyes.look(WALL)
+    assert eyes.seen_to([0.5, 0, 0], [4, 0, 0])[0] < 3.0
+    assert len(eyes.look(WALL, at=(0.01, 0, 0))) > 1000
+
+
+class Scanner:
+    angles = np.radians(np.arange(-180.0, 180))
+
+    def __init__(self):
+        self.sight, self.random = Sight(MODELS[2]), np.random.default_rng(0)
+
+    def scan(self, world, yaw=0.0, change=lambda ranges: ranges):
+        pose = Frame(np.zeros(3), Rotation.from_euler("z", yaw).as_matrix())
+        beams = np.c_[np.cos(self.angles + yaw), np.sin(self.angles + yaw), np.zeros(360)]
+        for _ in range(10):
+            ranges = true_ranges(world, np.zeros(3), beams, 9.0) + self.random.normal(0, 0.01, 360)
+            image = scan_image(change(np.minimum(ranges, 1.5)), -np.pi, np.radians(1), 0.1, 1.5)
+            self.sight.take("scan", 0.0, image, pose, pose, World())
+        return self.sight.map.points()[:, :2]
+
+
+def test_a_scan_says_nothing_at_or_beyond_its_greatest_range():
+    scanner, post = Scanner(), Sphere([1, 0], 0.1)
+    assert off(scanner.scan(World([post])), post) < 0.03
+    assert scanner.sight.map.is_free(np.array([[0, 1.4, 0], [0, 1.6, 0]])).tolist() == [True, False]
+
+
+@pytest.mark.parametrize("mask", [0.0, np.nan])
+@pytest.mark.parametrize("far", [1.5, 0.0], ids=["marks far", "zero for far too"])
+def test_a_masked_sector_is_unseen_and_erases_nothing(mask, far):
+    def masked(ranges):
+        return np.where(np.abs(Scanner.angles) > 1.7, mask, np.where(ranges < 1.5, ranges, far))
+
+    scanner, posts = Scanner(), World([Sphere([1, 0], 0.2), Sphere([0, -1], 0.2)])
+    before = scanner.scan(posts, change=masked)
+    assert not scanner.sight.map.is_free(np.array([[-1.0, 0, 0]]))[0]
+    after = scanner.scan(posts, np.pi, masked)
+    assert (after[:, 0] > 0.5).sum() == (before[:, 0] > 0.5).sum() > 0
+
+
+def test_a_sector_of_a_lidar_is_no_pinhole():
+    up, around = np.meshgrid(np.linspace(0.1, -0.1, 16), np.radians(np.arange(360)), indexing="ij")
+    rays = np.stack([np.cos(up) * np.cos(around), np.cos(up) * np.sin(around), np.sin(up)], axis=2)
+    cloud = np.where((around < 0.4)[..., None], 2 * rays, np.nan)
+    image = Sight(MODELS[3]).image("lidar", cloud)
+    known = ~np.isnan(image.ranges)
+    assert image.directions[known] == pytest.approx(rays[known])

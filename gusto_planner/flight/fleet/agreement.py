@@ -67,7 +67,7 @@ class Agreement:
         """True if all have agreed, False while answers are awaited, or else the objection."""
         if (proposal := self._proposal) is None:
             return True
-        if silent := self._member.peers.outnumbered_by:
+        if silent := self._member.peers.cut_off_from:
             return Objection(link_fault=f"cut off from {', '.join(silent)}")
         if objection := self._conflict(proposal):
             return objection

@@ -5,12 +5,12 @@ from __future__ import annotations
 import json
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from gusto_planner.arrays import Array, ProblemError
+from gusto_planner.arrays import Array, ProblemError, printable
 from gusto_planner.world.limits import MAX_COORDINATE
 
 VERSION = 1
@@ -57,7 +57,17 @@ class Announcement:
     waits_for: tuple[str, ...] = ()
     heard: Mapping[str, int] = field(default_factory=dict)
     """By instance, the serial of the newest announcement that it has taken in."""
+    ages: Mapping[str, float] = field(default_factory=dict)
+    """By instance, how old that announcement was on its arrival, by the two robots' clocks."""
     leaving: bool = False
+
+    def earlier(self, seconds: float) -> Announcement:
+        """The announcement on a clock that is behind its sender's by some seconds."""
+        shift = np.r_[seconds, np.zeros(self.committed.shape[1] - 1)]
+        proposed = None if self.proposed is None else self.proposed - shift
+        return replace(
+            self, time=self.time - seconds, committed=self.committed - shift, proposed=proposed
+        )
 
     def encode(self) -> str:
         """The announcement as JSON text."""
@@ -83,6 +93,7 @@ def decode(text: str) -> Announcement:
     columns = committed.shape[1]
     proposed, wish = data.get("proposed"), data.get("wish")
     heard = _typed("heard", data.get("heard", {}), dict)
+    ages = _typed("ages", data.get("ages", {}), dict)
     waits_for = _typed("waits_for", data.get("waits_for", []), list)
     return Announcement(
         name=_word("name", data.get("name")),
@@ -96,9 +107,10 @@ def decode(text: str) -> Announcement:
         proposed=None if proposed is None else _track("proposed", proposed, (columns,)),
         wish=None if wish is None else _rows("wish", wish, (columns - 1,), MAX_COORDINATE),
         rank=None if proposed is None and wish is None else _rank(data.get("rank")),
-        fixed=_typed("fixed", data.get("fixed", ""), str)[:_LONGEST_WORD],
+        fixed=printable(_typed("fixed", data.get("fixed", ""), str)[:_LONGEST_WORD]),
         waits_for=tuple(_word("waits_for", name) for name in waits_for),
         heard={key: _typed("heard", serial, int) for key, serial in heard.items()},
+        ages={key: _number("ages", age, -2 * _LATEST, 2 * _LATEST) for key, age in ages.items()},
         leaving=_typed("leaving", data.get("leaving", False), bool),
     )
 

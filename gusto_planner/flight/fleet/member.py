@@ -131,6 +131,7 @@ class Member:
         if self._committed is None:
             return None
         own, self.serial = self.membership, self.serial + 1
+        self.peers.note_sent(self.serial, now)
         return Announcement(
             name=own.name,
             instance=own.instance,
@@ -146,6 +147,7 @@ class Member:
             fixed=self.fixed,
             waits_for=self.waits_for,
             heard=self.peers.heard,
+            ages=self.peers.ages,
             leaving=leaving,
         )
 

@@ -10,6 +10,7 @@ from gusto_planner.arrays import Array, norms
 from gusto_planner.control.body import length
 from gusto_planner.flight.fleet import tracks
 from gusto_planner.flight.fleet.announcement import Announcement
+from gusto_planner.flight.fleet.clocks import ClockOffset
 from gusto_planner.flight.fleet.membership import Membership
 from gusto_planner.flight.fleet.traffic import Neighbour, Traffic
 from gusto_planner.search.route.polyline import arc_lengths, at_shares
@@ -22,6 +23,8 @@ _REMEMBERED = 5.0  # seconds for which a fault counts after it was last seen
 _SPACING, _MOST_SPOTS = 0.25, 100  # of the balls along a silent robot's track, in distances
 _LAG_MEMORY = 0.98  # by which the greatest lag fades with each message
 _MOST_PEERS = 256
+_MOST_SENT = 1000  # announcements whose times are kept, until they are answered
+_MISSED = 4  # messages of a silent robot that another has heard, which show that it lives on
 _SETTLING = 0.5  # seconds in which a backlog of messages is taken in
 
 
@@ -32,6 +35,7 @@ class _Peer:
     said: Announcement
     first_heard: float
     last_heard: float
+    clock: ClockOffset
     may_be: tuple[Array, ...] | None = None
 
 
@@ -48,6 +52,12 @@ class Peers:
         """They count changes of anything that a decision rests on, and of committed tracks."""
         self.lag = 0.0
         """The greatest age of recent messages on arrival."""
+        self._sent: dict[int, float] = {}
+
+    def note_sent(self, serial: int, now: float) -> None:
+        """Note when one of the robot's own announcements went out, to time its answers."""
+        self._sent[serial] = now
+        self._sent.pop(serial - _MOST_SENT, None)
 
     def hear(self, now: float, said: Announcement) -> None:
         """Take an announcement in, unless it is the robot's own, overtaken or unusable."""
@@ -57,6 +67,13 @@ class Peers:
         if flaw := self._flaw(said):
             self.complain(now, f"unusable {said.name}", f"{said.name} is not avoided: {flaw}")
             return
+        clock, own = peer.clock if peer else ClockOffset(), self._own.instance
+        clock.observe(now, said.time, self._sent.get(said.heard.get(own, 0)), said.ages.get(own))
+        said = said.earlier(clock.offset) if clock.offset else said
+        if clock.offset:
+            side = f"{abs(clock.offset):.2f} s {'ahead' if clock.offset > 0 else 'behind'}"
+            cause = f"the clock of {said.name} is {side}, which is allowed for; check the clocks"
+            self.complain(now, f"clock {said.name}", cause)
         # The first messages may have queued while this robot started, which tells nothing.
         is_new = peer is None or now - peer.first_heard < _SETTLING
         if -_AHEAD <= (age := now - said.time) <= self._own.silence:
@@ -69,7 +86,7 @@ class Peers:
         moved = peer is None or peer.may_be is not None or not _same_track(peer.said, said)
         self.moves += moved
         self.changes += moved or peer is None or not _same_intent(peer.said, said)
-        self._peers[said.instance] = _Peer(said, peer.first_heard if peer else now, now)
+        self._peers[said.instance] = _Peer(said, peer.first_heard if peer else now, now, clock)
         if said.name == self._own.name or any(
             other.said.name == said.name and peer and other.first_heard >= peer.first_heard
             for instance, other in self._peers.items()
@@ -136,23 +153,43 @@ class Peers:
         return {instance: peer.said.serial for instance, peer in self._peers.items()}
 
     @property
+    def ages(self) -> dict[str, float]:
+        """How old the newest message of each instance was on its arrival, by both clocks."""
+        return {instance: round(peer.clock.age, 4) for instance, peer in self._peers.items()}
+
+    @property
     def live(self) -> list[Announcement]:
         """The newest word of each robot that is being heard."""
         return [peer.said for peer in self._peers.values() if peer.may_be is None]
 
     @property
-    def outnumbered_by(self) -> list[str]:
-        """The silent robots, if they are most of the fleet: then it is this one that is cut off."""
-        silent = [p.said for p in self._peers.values() if p.may_be is not None]
-        names = [said.name for said in silent if not said.leaving]
-        return names if len(names) > len(self.live) + 1 else []
+    def cut_off_from(self) -> list[str]:
+        """The silent robots, if they may be starting flights: then this one must start none.
+
+        Of two parts of a fleet that cannot hear each other, only one goes on: the larger or, if
+        they are equal, the one with the last name. Two robots that both still reach a third are in
+        one part, and then the one with the later name goes on.
+        """
+        if not (lost := [p.said for p in self._peers.values() if p.may_be and not p.said.leaving]):
+            return []
+        own, live = (self._own.name, self._own.instance), self.live
+        ours = [own, *((said.name, said.instance) for said in live)]
+        theirs = [(said.name, said.instance) for said in lost]
+        if (len(theirs), max(theirs)) > (len(ours), max(ours)):
+            return [said.name for said in lost]
+        return [
+            said.name
+            for said in lost
+            if (said.name, said.instance) > own
+            and any(other.heard.get(said.instance, 0) > said.serial + _MISSED for other in live)
+        ]
 
     def traffic(self, radius: float, clearance: float) -> Traffic:
         """The others, for a robot of this radius and clearance.
 
         One that is cut off guesses nothing, since a dodge would leave the track that they avoid.
         """
-        neighbours, kept = [], 1 if self.outnumbered_by else None
+        neighbours, kept = [], 1 if self.cut_off_from else None
         for peer in self._peers.values():
             said = peer.said
             distance = radius + said.radius + max(clearance, said.clearance)

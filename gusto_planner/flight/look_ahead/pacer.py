@@ -144,6 +144,7 @@ class LookAhead:
             self._aim(route, snapshot, progress[0], motion),
         )
         is_same = aim.stop == old.stop and np.array_equal(aim.unseen, old.unseen)
+        is_same = is_same and np.array_equal(aim.axis, old.axis)
         if self._needs_renewal(now, prefix, snapshot, is_same and aim.glance_from == math.inf):
             return Hindrance()
         if is_same:
@@ -215,8 +216,9 @@ class LookAhead:
         model, arc_length, row = snapshot.model, route.path.arc_length, route.row(place)
         able, last = capabilities(model), max(route.last_row, row)
         edge, unseen = self._edge(route, snapshot, row)
-        eye = lifted(self._sight.eye[: self._dimension])
-        aim = HALT._replace(stop=min(edge, last), axis=self._axis, eye=eye, cones=route.cones)
+        eye, axis = self._sight.view
+        eye = lifted(eye[: self._dimension])
+        aim = HALT._replace(stop=min(edge, last), axis=axis, eye=eye, cones=route.cones)
         if len(unseen):
             rays = unseen - lifted(motion.position)
             braking = model.max_speed**2 / (2 * snapshot.settings.authority * able.acceleration)
@@ -291,7 +293,7 @@ class LookAhead:
         return Hindrance(f"cannot see whether the way is free at {where.round(2).tolist()}", where)
 
     def _facing(self, motion: Motion) -> Array:
-        return lifted(body_to_world(motion.attitude) @ self._axis[: self._dimension])
+        return lifted(body_to_world(motion.attitude) @ self._sight.view.axis[: self._dimension])
 
 
 def _needed(route: _Route) -> int:

@@ -15,12 +15,23 @@ _BRAKING_SHARE = 0.25  # of the limits, with which what is left of the velocity 
 
 
 def check_arrival(
-    model: FreeFlyer, goal: Goal, robot: Motion, there: Motion, seconds: float
+    model: FreeFlyer,
+    goal: Goal,
+    robot: Motion,
+    there: Motion,
+    seconds: float,
+    uncertainty: tuple[float, float],
 ) -> tuple[Code, str] | None:
-    """The outcome for a robot that has been due `there` for some `seconds`, once it is known."""
+    """The outcome for a robot that has been due `there` for some `seconds`, once it is known.
+
+    The tolerances are widened by the odometry's `uncertainty`, in metres and radians.
+    """
     distance, angle = Error.of(robot, there).peak(model, _BRAKING_SHARE)
     metres, radians = tolerances(goal)
-    miss = max(distance / min(metres, POSITION_TOLERANCE), angle / min(radians, ANGLE_TOLERANCE))
+    miss = max(
+        distance / (min(metres, POSITION_TOLERANCE) + uncertainty[0]),
+        angle / (min(radians, ANGLE_TOLERANCE) + uncertainty[1]),
+    )
     # The estimate has errors of its own, so it must be well inside unless it gets no better.
     if miss > 0.5 and seconds <= _SETTLING / min(bandwidths(model)):
         return None

@@ -16,11 +16,13 @@ from gusto_planner.flight.docking.target import relative
 from gusto_planner.flight.manoeuvres import Manoeuvres
 from gusto_planner.flight.plan import Segment, Stage, joined
 from gusto_planner.flight.planning.request import NoPlanError
-from gusto_planner.flight.snapshot import Constraints, Snapshot
+from gusto_planner.flight.snapshot import SIGMAS, Constraints, Snapshot
 from gusto_planner.models import FreeFlyer
 from gusto_planner.models.rules import FaceForward
 from gusto_planner.result import Status
+from gusto_planner.sense import occupancy
 from gusto_planner.trajectory import Trajectory
+from gusto_planner.verify.clearance import room
 
 STATION_KEEPING = 10.0
 """Seconds for which a plan keeps station, beyond those for which a rest must stay clear."""
@@ -134,6 +136,12 @@ class Draft:
         if berth.attitude is None:
             entrance = entrance._replace(attitude=self.end.attitude)
         still = replace(self.snapshot, world=self.snapshot.world.still())
+        docked = berth.motion(self.now)._replace(attitude=entrance.attitude)
+        gap = room(still.model, still.world, docked.state[None])[0]
+        if 0 < gap < SIGMAS * still.uncertainty:
+            cause = f"the odometry is uncertain by {still.uncertainty:.3f} m, which is too much"
+            cause += f" for the port's gap of {gap:.3f} m"
+            raise NoPlanError(Status.INFEASIBLE, cause, docked.position)
         Draft(still, self.now, entrance)._along(Stage.FINAL_APPROACH, berth, 0.0).check()
 
     def check(self) -> None:
@@ -188,6 +196,11 @@ class Draft:
         inside = any(b.holds(found.place, found.time) for b in self.snapshot.constraints.berths)
         where = "in the approach" if inside else "at the goal"
         cause = f"{where}, the robot would be within the clearance of {found.cause}"
+        if inside and self.snapshot.sight and repr(occupancy.NAME) in found.cause:
+            gap = self.snapshot.scene.clearance + 2 * self.snapshot.sight.settings.resolution
+            cause += (
+                f"; a dock that is only seen needs a gap of {gap:.2f} m, so put it in the scene"
+            )
         return NoPlanError(Status.GOAL_IN_COLLISION, cause, found.place)
 
     def _broken(self, flight: Trajectory) -> str:

@@ -156,7 +156,7 @@ class _Planner:
             message = f"no plan within {self._snapshot.settings.time_limit:g} s"
         elif result.status is Status.GOAL_IN_COLLISION and berth is not None and berth.approach:
             message = message.replace("the goal", "the approach point")
-        raise NoPlanError(result.status, message, result.trouble)
+        raise NoPlanError(result.status, message + self._snapshot.caveat, result.trouble)
 
     def _has_free_attitude(self, draft: Draft) -> bool:
         """A transfer whose timing is fixed is flown as it is planned, attitude and all."""

@@ -4,6 +4,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from gusto_planner.flight.fleet.announcement import decode
 from gusto_planner.flight.reports import Code, Level
 from gusto_planner.problem import Approach, Port
 from gusto_planner.simulate.camera import DepthCamera
@@ -239,3 +240,55 @@ def test_a_mate_that_the_camera_sees_is_never_a_wall(make_crowd):
     crowd.send({a: [2.5, 0], b: [0, 0]})
     crowd.assert_all_arrive()
     assert len(a.autopilot.seen()) == len(b.autopilot.seen()) == 0
+
+
+def test_of_two_robots_that_lose_their_link_only_one_flies_on(make_crowd):
+    crowd = make_crowd()
+    a, b = crowd.add([0, -1]), crowd.add([0, 1])
+    crowd.run(2)
+    a.mute = a.deaf = True
+    crowd.send({a: [4, 1], b: [4, -1]})
+    crowd.run(25)
+    assert crowd.said(a, Code.WAITING) == ["cut off from b"]
+    assert np.linalg.norm(a.position - [0, -1]) < 0.005 < b.position[0]
+    a.mute = a.deaf = False
+    crowd.assert_all_arrive()
+
+
+def test_two_robots_that_reach_only_a_third_do_not_both_fly(make_crowd, monkeypatch):
+    crowd = make_crowd()
+    a, _, c = crowd.add([0, -1]), crowd.add([5, 0]), crowd.add([0, 1])
+    crowd.run(2)
+    for robot, other in ((a, "c"), (c, "a")):
+
+        def receive(now, text, take=robot.autopilot.receive, name=f'"name":"{other}"'):
+            return name in text or take(now, text)
+
+        monkeypatch.setattr(robot.autopilot, "receive", receive)
+    crowd.send({a: [3, 1], c: [3, -1]})
+    crowd.run(25)
+    assert crowd.said(a, Code.WAITING) == ["cut off from c"]
+    assert c.position[0] > 2.9
+    assert crowd.least_gap() > 0.04
+
+
+@pytest.mark.parametrize("skew", [0.6, -1000.0])
+def test_a_clock_that_is_off_is_measured_allowed_for_and_reported(make_crowd, skew):
+    crowd = make_crowd(delay=0.1, loss=0.1)
+    a, b = crowd.add([0, 0]), crowd.add([2, -1.7])
+    b.set_clock(skew)
+    crowd.run(3)
+    crowd.send({a: [4, 0], b: [2, 1.7]})
+    assert {event.code for event in crowd.finish()} == {Code.ARRIVED}, crowd.story()
+    assert crowd.least_gap() > 0.04
+    said = a.autopilot.health(a.now).message.split()
+    assert said[:5] == ["the", "clock", "of", "b", "is"]
+    assert float(said[5]) == pytest.approx(abs(skew), abs=0.06)
+
+
+def test_a_lone_surrogate_from_a_mate_stays_text(make_crowd):
+    crowd = make_crowd()
+    mate = crowd.add([0, 0])
+    crowd.run(1, lambda: mate.messages)
+    text = mate.messages[0].replace('"fixed":""', '"fixed":"\\ud800\\n"')
+    assert decode(text).fixed == "\\ud800\\n"

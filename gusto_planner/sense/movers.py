@@ -1,0 +1,165 @@
+"""Things that move, from the frames alone: as in Dynablox, they are where space was seen free."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from gusto_planner.arrays import Array, norms
+from gusto_planner.compiled import Flags
+from gusto_planner.sense.motion import Track
+from gusto_planner.world import Obstacle, Sphere
+
+NAME = "something that moves"
+"""Of the obstacles that this makes, in messages."""
+
+_LEAST_PIXELS, _INTRUDING = 4, 0.5  # of a cluster, and the share of it that is in free space
+_EDGE = 0.15  # metres between adjacent returns that belong to two things
+_LARGEST, _MOST = 1.0, 8  # the radius in metres, and the number, of things that are tracked
+_GATE = 0.25  # metres beyond its radius from where a thing is expected, within which it is found
+_SLOWEST = 0.08  # m/s; the map keeps up with anything slower
+_UNSURE, _OUT_OF_VIEW = 1.0, 10.0  # seconds for which one is kept: not yet moving, and unseen
+_MOST_ABSENT = 3  # frames in which the sensor looks right through a thing, before it is dropped
+
+
+class Returns(NamedTuple):
+    """A frame's pixels [row, column]: their `ranges` and `directions` from `origin`, in the world.
+
+    `is_new` marks returns of things that the robot was not told of, and `intrudes` those of them
+    that lie in space which had been seen to be free.
+    """
+
+    origin: Array
+    directions: Array
+    ranges: Array
+    is_new: Flags
+    intrudes: Flags
+    pitch: float
+
+
+class _Cluster(NamedTuple):
+    """The ball round a thing. Along the directions `cut`, it goes on beyond the image."""
+
+    center: Array
+    radius: float
+    intrudes: bool
+    cut: list[Array]
+
+
+@dataclass(eq=False)
+class _Mover:
+    place: Array
+    radius: float
+    track: Track = field(default_factory=Track)
+    absent: int = 0
+
+    def at(self, time: float) -> Array:
+        motion = self.track.estimate
+        return (
+            self.place if motion is None else self.place + (time - motion.stamp) * motion.velocity
+        )
+
+    @property
+    def moves(self) -> bool:
+        motion = self.track.estimate
+        return motion is not None and float(norms(motion.velocity)) > _SLOWEST
+
+
+class Movers:
+    """One that leaves the view is taken to go on in a line, for long enough to have passed."""
+
+    def __init__(self, dimension: int) -> None:
+        self._dimension = dimension
+        self._movers: list[_Mover] = []
+
+    def obstacles(self, epoch: float) -> list[Obstacle]:
+        """Each thing that moves, as a ball with its velocity and a margin, at the time `epoch`."""
+        return [
+            motion.applied(Sphere(mover.place, mover.radius, name=NAME), epoch)
+            for mover in self._movers
+            if mover.moves and (motion := mover.track.estimate)
+        ]
+
+    def observe(self, stamp: float, frame: Returns) -> None:
+        """Follow the known things into a frame, and begin to track those that intrude."""
+        if not self._movers and np.count_nonzero(frame.intrudes) < _LEAST_PIXELS:
+            return
+        clusters = list(self._clusters(frame))
+        for mover in self._movers:
+            expected = mover.at(stamp)
+            gaps = [float(norms(cluster.center - expected)) for cluster in clusters]
+            if gaps and min(gaps) < mover.radius + _GATE:
+                _follow(mover, stamp, clusters.pop(int(np.argmin(gaps))))
+            else:
+                mover.absent += self._is_seen_through(frame, expected, mover.radius)
+        self._movers = [
+            mover
+            for mover in self._movers
+            if mover.absent < _MOST_ABSENT
+            and abs(stamp - mover.track.seen) < (_OUT_OF_VIEW if mover.moves else _UNSURE)
+        ]
+        for cluster in clusters:
+            if cluster.intrudes and len(self._movers) < _MOST:
+                self._movers.append(mover := _Mover(cluster.center, cluster.radius))
+                mover.track.observe(stamp, cluster.center)
+
+    def _clusters(self, frame: Returns) -> Iterator[_Cluster]:
+        from scipy import ndimage
+
+        ranges, whole = frame.ranges, frame.is_new.copy()
+        with np.errstate(invalid="ignore"):  # at an edge, the farther of two things gives way
+            for near, far in ((np.s_[:-1], np.s_[1:]), (np.s_[1:], np.s_[:-1])):
+                whole[far] &= ~(frame.is_new[near] & (ranges[far] > ranges[near] + _EDGE))
+                whole[:, far] &= ~(
+                    frame.is_new[:, near] & (ranges[:, far] > ranges[:, near] + _EDGE)
+                )
+        labels, n = ndimage.label(whole)[0], self._dimension
+        sizes = np.bincount(labels.ravel())
+        for label, box in enumerate(ndimage.find_objects(labels), 1):
+            if sizes[label] < _LEAST_PIXELS:
+                continue
+            mine = labels[box] == label
+            rays = (frame.directions[box][mine] * ranges[box][mine, None])[:, :n]
+            middle = rays.mean(axis=0)
+            away = float(norms(middle))
+            radius = float(norms(rays - middle).max()) + frame.pitch * away / 2
+            if radius < _LARGEST:  # only its near side is seen
+                center = frame.origin[:n] + middle * (1 + radius / (2 * away))
+                intrudes = frame.intrudes[box][mine].mean() > _INTRUDING
+                yield _Cluster(center, radius, bool(intrudes), self._cuts(frame, box))
+
+    def _cuts(self, frame: Returns, box: tuple[slice, ...]) -> list[Array]:
+        """The ways across the image in which a cluster reaches its border."""
+        cuts, corner = [], (box[0].start, box[1].start)
+        for axis, size in enumerate(frame.ranges.shape):
+            if size > 1 and (box[axis].start == 0 or box[axis].stop == size):
+                line, at = np.take(frame.directions, corner[1 - axis], 1 - axis), corner[axis]
+                step = line[min(at + 1, size - 1)] - line[max(at - 1, 0)]
+                if (flat := norms(step[: self._dimension])) > norms(step) / 2:
+                    cuts.append(step[: self._dimension] / flat)
+        return cuts
+
+    def _is_seen_through(self, frame: Returns, place: Array, radius: float) -> bool:
+        ray, n = place - frame.origin[: self._dimension], self._dimension
+        away = float(norms(ray))
+        along = frame.directions[..., :n] @ ray
+        through = along > np.sqrt(max(away**2 - (radius / 2) ** 2, 0.0))
+        return bool(through.any() and (frame.ranges[through] > away + radius).all())
+
+
+def _follow(mover: _Mover, stamp: float, cluster: _Cluster) -> None:
+    """The border of an image hides how far a thing has moved across it, so that is predicted."""
+    expected = mover.at(stamp)
+    shift = cluster.center - expected
+    for way in cluster.cut:
+        shift = shift - (shift @ way) * way
+    if cluster.cut and mover.moves:
+        mover.absent = 0
+        return
+    if cluster.intrudes or mover.moves or norms(shift) > _SLOWEST / 4:
+        mover.place, mover.absent = expected + shift, 0
+        mover.radius = max(cluster.radius, (mover.radius + cluster.radius) / 2)
+        mover.track.observe(stamp, mover.place)
