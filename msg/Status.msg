@@ -14,6 +14,7 @@ uint8 WAITING=10            # for another robot of the fleet
 uint8 GIVING_WAY=11         # flying to a place out of its way
 uint8 FLEET_FAULT=12        # a robot of the fleet is silent, or its messages cannot be used
 uint8 POSE_RESET=13         # the localiser has stepped: the robot stays, and plans anew
+uint8 BODY_CHANGED=14       # a thruster has failed, or the mass is not as it was told
 
 # How a goal ends
 uint8 ARRIVED=20

@@ -16,6 +16,9 @@ from gusto_planner import rotations
 from gusto_planner.arrays import Array
 from gusto_planner.models import FreeFlyer
 
+_AFTER_A_TURN = 0.5  # of its strongest load, which a layout that must turn is taken to have
+_MOST_FORCE = 0.95  # of a layout's weakest, so that some thrust is left to stop a spin
+
 
 class Motion(NamedTuple):
     """A state in its four parts. `velocity` is in the world frame and `spin` in the body frame."""
@@ -84,10 +87,7 @@ def gyroscopic(inertia: Array, spin: Array) -> Array:
     """`ω x Jω`: the torque that keeps a spin constant."""
     if spin.shape[-1] == 1:
         return 0 * spin
-    momentum, ahead, behind = spin @ inertia, [1, 2, 0], [2, 0, 1]
-    return np.asarray(
-        spin[..., ahead] * momentum[..., behind] - spin[..., behind] * momentum[..., ahead]
-    )
+    return cross(spin, spin @ inertia)
 
 
 def in_space(motion: Motion, height: float = 0.0) -> Motion:
@@ -101,7 +101,10 @@ def in_space(motion: Motion, height: float = 0.0) -> Motion:
 
 
 class Capabilities(NamedTuple):
-    """What a robot can do in every direction, whatever its attitude, and how large it is."""
+    """What a robot can do in every direction, whatever its attitude, and how large it is.
+
+    One that `must_turn` has no force or no torque in some direction, and has these after a turn.
+    """
 
     inertia: Array
     inverse_inertia: Array
@@ -111,6 +114,7 @@ class Capabilities(NamedTuple):
     angular_acceleration: float
     arm: float  # from the centre to that of the farthest sphere
     bounding_radius: float  # from the centre to the farthest point
+    must_turn: bool
 
 
 @lru_cache(maxsize=32)
@@ -119,7 +123,16 @@ def capabilities(model: FreeFlyer) -> Capabilities:
     inertia = np.atleast_2d(np.array(model.inertia, dtype=float))
     force = min((model.max_force, *(model.max_axis_force or ())))
     torque = min((model.max_torque, *(model.max_axis_torque or ())))
-    spheres = [(length(np.array(at)), radius) for at, radius in model.body] or [(0, model.radius)]
+    must_turn = model.wrenches is not None and not model.wrenches.pushes_every_way
+    if (wrenches := model.wrenches) is not None:
+        force, torque = (
+            min(limit, _AFTER_A_TURN * strongest if must_turn else weakest) or limit
+            for limit, (weakest, strongest) in (
+                (force, wrenches.force_range),
+                (torque, wrenches.torque_range),
+            )
+        )
+    spheres = [(length(np.array(at)), radius) for at, radius in model.balls]
     return Capabilities(
         inertia,
         np.linalg.inv(inertia),
@@ -129,23 +142,51 @@ def capabilities(model: FreeFlyer) -> Capabilities:
         torque / float(np.linalg.eigvalsh(inertia)[-1]),
         max(arm for arm, _ in spheres),
         max(arm + radius for arm, radius in spheres),
+        must_turn,
     )
+
+
+def joint_limits(model: FreeFlyer, share: float) -> tuple[float, float]:
+    """A force and a torque, up to a share of the limits, that can be given at once in any way.
+
+    The wrenches are a convex set, so shares of the weakest force and torque may add up to one.
+    """
+    able, wrenches = capabilities(model), model.wrenches
+    force, torque = share * able.force, share * able.torque
+    if wrenches is None or able.must_turn:
+        return force, torque
+    used = min(force / wrenches.force_range[0], _MOST_FORCE)
+    return used * wrenches.force_range[0], min(torque, (1 - used) * wrenches.torque_range[0])
+
+
+def cross(first: Array, second: Array) -> Array:
+    """The cross product. On a table a spin or a torque is one number, along z."""
+    if first.shape[-1] == 3:
+        ahead, behind = [1, 2, 0], [2, 0, 1]
+        return first[..., ahead] * second[..., behind] - first[..., behind] * second[..., ahead]
+    if first.shape[-1] == 1:
+        return np.asarray(first * second[..., ::-1] * (-1.0, 1.0))
+    return first[..., :1] * second[..., 1:] - first[..., 1:] * second[..., :1]
+
+
+def with_shares(model: FreeFlyer, force: float, torque: float) -> FreeFlyer:
+    """The model with shares of its limits on the force and on the torque."""
+    axes = {
+        key: tuple(share * bound for bound in bounds)
+        for key, share in (("max_axis_force", force), ("max_axis_torque", torque))
+        if (bounds := getattr(model, key)) is not None
+    }
+    force, torque = force * model.max_force, torque * model.max_torque
+    return replace(model, max_force=force, max_torque=torque, **axes)  # type: ignore[arg-type]
 
 
 @lru_cache(maxsize=32)
 def derated(model: FreeFlyer, authority: float) -> FreeFlyer:
-    """The model with a share of its force and torque, and a little less speed."""
+    """The model with a share of its force, its torque and each thrust, and a little less speed."""
     speed = max(authority, 0.95)
-    axes = {
-        key: tuple(authority * bound for bound in bounds)
-        for key in ("max_axis_force", "max_axis_torque")
-        if (bounds := getattr(model, key)) is not None
-    }
     return replace(
-        model,
-        max_force=authority * model.max_force,
-        max_torque=authority * model.max_torque,
+        with_shares(model, authority, authority),
         max_speed=speed * model.max_speed,
         max_angular_speed=speed * model.max_angular_speed,
-        **axes,  # type: ignore[arg-type]
+        thrusters=model.thrusters and model.thrusters.scaled(authority),
     )

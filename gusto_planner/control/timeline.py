@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -41,10 +42,14 @@ class Flight:
         if self.start <= time < self.end:
             state, control = self.trajectory.sample(time - self.start)
             return Motion.of(state), control
-        nothing = np.zeros(self.limits.control_size)
         if time < self.start:
+            nothing = np.zeros(self.limits.control_size)
             return Motion.of(self.trajectory.state[0]).coasted(time - self.start), nothing
-        return self.rest, nothing
+        return self.rest, self._holding_control
+
+    @cached_property
+    def _holding_control(self) -> Array:
+        return self.limits.holding_control(self.trajectory.state[-1])
 
 
 @dataclass(frozen=True, eq=False)

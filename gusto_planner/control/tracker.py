@@ -2,21 +2,30 @@
 
 from __future__ import annotations
 
+from functools import partial
+
 import numpy as np
 
 from gusto_planner.arrays import Array
-from gusto_planner.control.body import Motion, body_to_world
+from gusto_planner.control.body import Motion, body_to_world, capabilities
+from gusto_planner.control.deadband import Deadband
+from gusto_planner.control.drive import Drive
 from gusto_planner.control.estimator import Estimator
 from gusto_planner.control.thrust_check import ThrustCheck
 from gusto_planner.control.timeline import Flight, Timeline
-from gusto_planner.control.tracking import Error, accelerations, track
+from gusto_planner.control.tracking import Error, accelerations, feedback, track
 from gusto_planner.models import FreeFlyer
 
 
 class Tracker:
-    """Owns the estimator and the check of the thrust, since both must know of every command."""
+    """Owns the estimator and the check of the thrust, since both must know of every command.
 
-    def __init__(self) -> None:
+    Its wrench goes to the `drive`. The `deadband` takes the place of the usual feedback if that
+    saves pulses, and in the hold of a robot that must turn, which cannot take a correction back.
+    """
+
+    def __init__(self, drive: Drive, deadband: Deadband) -> None:
+        self.drive, self.deadband = drive, deadband
         self.estimator: Estimator | None = None
         self.thrust = ThrustCheck()
         self._compared: tuple[Flight, Motion, Error, Array] | None = None
@@ -25,6 +34,7 @@ class Tracker:
         self, now: float, limits: FreeFlyer, robot: Motion, stamp: float, is_thrusting: bool
     ) -> None:
         """Take odometry that is newer than the last. `is_thrusting`: the wrench moves the robot."""
+        self.drive.log.observe(stamp, robot)
         if self.estimator is None:
             self.estimator = Estimator(robot, stamp)
         else:
@@ -49,23 +59,43 @@ class Tracker:
             known = self._compared = flight, robot, Error.of(robot, reference), control
         return known[2:]
 
-    def wrench(
+    def command(
         self, now: float, limits: FreeFlyer, timeline: Timeline | None, commanding: bool
-    ) -> Array:
-        """The body wrench from now on: zero without a timeline. The estimator is told of it.
+    ) -> None:
+        """Give the drive its wrench from now on, and tell the estimator: zero without a timeline.
 
         Unless it is `commanding`, another controller flies the timeline with about its own wrench.
         """
-        wrench, n = np.zeros(limits.control_size), limits.dimension
-        if (estimator := self.estimator) is None:
-            return wrench
+        wrench, n, estimator = np.zeros(limits.control_size), limits.dimension, self.estimator
+        if estimator is None or timeline is None or not commanding:
+            self.drive.idle(now, counters=commanding and not self.thrust.fault)
+        if estimator is None:
+            return
         robot = estimator.at(now)
         if timeline is not None:
-            error, control = self.error(now, timeline)
             if commanding:
-                wrench = track(limits, robot, error, control, estimator.disturbance)
-                wrench = self.thrust.applied(wrench, n)
+                wrench = self._tracked(now, limits, estimator, timeline)
             else:
-                wrench = np.r_[control[:n] @ body_to_world(robot.attitude), control[n:]]
+                wrench = _in_body_frame(robot, self.error(now, timeline)[1], n)
         estimator.command(now, *accelerations(limits, robot, wrench))
-        return wrench
+
+    def _tracked(
+        self, now: float, limits: FreeFlyer, estimator: Estimator, timeline: Timeline
+    ) -> Array:
+        """Drive the robot after the timeline, and return the wrench that it gets."""
+        robot, (error, control), n = estimator.at(now), self.error(now, timeline), limits.dimension
+        is_gentle = self.drive.saves_pulses or (
+            capabilities(limits).must_turn and now >= timeline.last.end
+        )
+        law = partial(self.deadband.feedback, now) if is_gentle else feedback
+        wrench = track(limits, robot, control, *law(limits, error, estimator.disturbance))
+        given = self.drive.apply(now, limits, robot.spin, self.thrust.applied(wrench, n))
+        if is_gentle:
+            planned = accelerations(limits, robot, _in_body_frame(robot, control, n))
+            self.deadband.note(now, planned, accelerations(limits, robot, given))
+        return given
+
+
+def _in_body_frame(robot: Motion, control: Array, dimension: int) -> Array:
+    force = control[:dimension] @ body_to_world(robot.attitude)
+    return np.concatenate([force, control[dimension:]])

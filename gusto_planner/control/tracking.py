@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from functools import lru_cache
 from typing import NamedTuple
@@ -57,6 +58,13 @@ class Error(NamedTuple):
             reference.spin - robot.spin,
         )
 
+    def after_a_turn(self, model: FreeFlyer) -> Error:
+        """The error of a robot that must turn, once it has coasted through a quarter turn."""
+        spin = model.max_angular_speed
+        seconds = math.pi / 2 / spin + spin / capabilities(model).angular_acceleration
+        later = self.position + seconds * self.velocity
+        return self._replace(position=max(self.position, later, key=length))
+
     def peak(self, model: FreeFlyer, share: float) -> tuple[float, float]:
         """How far the distance and the angle will grow, with a share of the limits to stop them."""
         able = capabilities(model)
@@ -70,28 +78,32 @@ def _peak(offset: Array, rate: Array, acceleration: float) -> float:
     return max(length(offset), length(offset + rate * (length(rate) / (2 * acceleration))))
 
 
-def track(
-    model: FreeFlyer,
-    robot: Motion,
-    error: Error,
-    control: Array,
-    disturbance: tuple[Array, Array],
-) -> Array:
-    """The body wrench `u + M (ω² e + 2ω de/dt - d)`, inside the limits.
+def feedback(
+    model: FreeFlyer, error: Error, disturbance: tuple[Array, Array]
+) -> tuple[Array, Array]:
+    """The linear and the angular acceleration `ω² e + 2ω de/dt - d` to add to the plan's.
 
-    `control` is the plan's u, with its force in the world frame. `disturbance` is d: the linear and
-    the angular acceleration that no command explains.
+    `disturbance` is d: the accelerations that no command explains.
     """
     linear, angular = bandwidths(model)
+    return (
+        linear * (linear * error.position + 2 * error.velocity) - disturbance[0],
+        angular * (angular * error.turn + 2 * error.spin) - disturbance[1],
+    )
+
+
+def track(model: FreeFlyer, robot: Motion, control: Array, pull: Array, twist: Array) -> Array:
+    """The body wrench of a plan's `control` and of feedback's accelerations, inside the limits.
+
+    The control's force and `pull` are in the world frame.
+    """
     n = model.dimension
-    pull = linear * (linear * error.position + 2 * error.velocity) - disturbance[0]
-    twist = angular * (angular * error.turn + 2 * error.spin) - disturbance[1]
     force_body = (control[:n] + model.mass * pull) @ body_to_world(robot.attitude)
     torque = control[n:] + capabilities(model).inertia @ twist
     return np.concatenate(
         [
-            _limited(force_body, model.max_force, model.max_axis_force),
-            _limited(torque, model.max_torque, model.max_axis_torque),
+            limited(force_body, model.max_force, model.max_axis_force),
+            limited(torque, model.max_torque, model.max_axis_torque),
         ]
     )
 
@@ -105,7 +117,7 @@ def accelerations(model: FreeFlyer, robot: Motion, wrench_body: Array) -> tuple[
     )
 
 
-def _limited(load: Array, norm: float, axes: Sequence[float] | None) -> Array:
+def limited(load: Array, norm: float, axes: Sequence[float] | None) -> Array:
     """`load`, shortened until it is inside the limits, even after rounding."""
     excess = length(load) / norm
     if axes is not None:

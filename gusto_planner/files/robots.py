@@ -30,8 +30,8 @@ class Robot:
 
     @property
     def thrusters(self) -> Any:
-        """The `ThrusterLayout` whose valves the node drives: a planar robot's, if it has one."""
-        return self.model.thrusters if self.model.dimension == 2 else None
+        """The `ThrusterLayout` whose valves or fans the node drives, if the robot has one."""
+        return self.model.thrusters
 
 
 class Vehicle(NamedTuple):

@@ -52,6 +52,11 @@ def read_document(path: Path, limit: int = MAX_BYTES, jsoncpp: bool = False) -> 
         raise FileError(path, error.key, f"{error.cause} (try saving it as UTF-8)") from None
 
 
+def parse_text(source: str, text: str) -> Any:
+    """The data of some YAML that is in no file. Errors name its `source`."""
+    return _parse(Path(source), text, False)
+
+
 def _parse(path: Path, text: str, jsoncpp: bool) -> Any:
     is_json = path.suffix.lower() == ".json"
     strict = _as_strict_json(text) if jsoncpp else text

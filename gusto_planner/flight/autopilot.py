@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import itertools
-import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from os import PathLike
@@ -12,7 +11,6 @@ from typing import Any
 import numpy as np
 
 from gusto_planner.arrays import Array, ProblemError, finite
-from gusto_planner.control.thrusters import Allocator
 from gusto_planner.control.timeline import Flight
 from gusto_planner.files import Robot, Setup
 from gusto_planner.flight import health, parameters
@@ -33,13 +31,13 @@ from gusto_planner.flight.reports import Health, Level, Output, Phase, Progress,
 from gusto_planner.flight.runner import Runner
 from gusto_planner.flight.worker import SimulatedWorker, ThreadWorker, Worker
 from gusto_planner.models import FreeFlyer
-from gusto_planner.problem import Scene
+from gusto_planner.models.payload import Payload
+from gusto_planner.problem import PROPELLANT, Scene
 from gusto_planner.sense.images import RangeImage, scan_image
 from gusto_planner.sense.sight import Sight
 from gusto_planner.world import Obstacle, World
 
 _PLAN_SECONDS, _CHECK_SECONDS = 0.1, 0.02  # of the caller's clock, where there are no threads
-_WHEEL_SPEED_TIMEOUT = 0.5
 
 
 class Autopilot:
@@ -67,7 +65,10 @@ class Autopilot:
         self.scene_name, self._setup = (
             parameters.chosen_setup(values) if named else ("", _setup_of(scene))
         )
-        model, known = parameters.flight_model(self._setup, values), self._setup.scene.world
+        vehicle = parameters.told_vehicle(self._setup, values)
+        vehicle = vehicle.carrying(parameters.told_payload(self._setup, values))
+        hardware, known = vehicle.hardware(), self._setup.scene.world
+        model, thrifty = hardware.flown, self._setup.scene.cost.minimize == PROPELLANT
         known = known if values["scene_obstacles"] else World(keep_in=known.keep_in)
         self.scene = replace(self._setup.scene, model=model, world=known)
         """The scene as the robot was told it, in the flight mode of its start."""
@@ -75,19 +76,16 @@ class Autopilot:
             parameters.membership(values), model.dimension, joined=bool(values["fleet"])
         )
         gate, world = Gate(Agreement(member)), WorldModel(known, model.dimension)
-        loop = ControlLoop(gate, model, parameters.flight_settings(values))
+        loop = ControlLoop(gate, hardware, parameters.flight_settings(values), thrifty)
         sight = Sight(model, parameters.sight_settings(values))
         self._perception = Perception(sight, world, member, loop)
         self._context = Context(
             self.scene, loop, gate, world, Ports(self.scene, model), member, self._perception
         )
         self._workers = workers or _workers(threads)
-        self._core = Core(self._context, *self._workers)
-        thrusters = self._setup.robot.thrusters
-        self._allocator = (
-            Allocator(thrusters, values["min_pulse"] / values["pwm_period"]) if thrusters else None
-        )
-        self._wheel_speed, self._ids = (-math.inf, 0.0), itertools.count(1)
+        self._core = Core(self._context, vehicle, *self._workers)
+        self._ids = itertools.count(1)
+        loop.drive.set_pulses(values["pwm_period"], values["min_pulse"])
         self._runner, self._threads = Runner(self._core.step, threads), threads
         self.recorder = _recorder(self, values, self._workers, threads)
 
@@ -104,10 +102,12 @@ class Autopilot:
                 raise ProblemError(f"parameter {name}", "is fixed at the start")
         settings, sight = parameters.flight_settings(values), parameters.sight_settings(values)
         with self._runner.lock:
-            self._core.configure(now, settings, parameters.flight_model(self._setup, values))
+            vehicle = parameters.told_vehicle(self._setup, values, self._core.upkeep.vehicle)
+            if values["payload"] != self._values["payload"]:
+                vehicle = vehicle.carrying(parameters.told_payload(self._setup, values))
+            self._core.configure(now, settings, vehicle)
             self._values, self._context.sight.settings = values, sight
-        if self._allocator is not None:
-            self._allocator.min_duty = values["min_pulse"] / values["pwm_period"]
+        self._context.loop.drive.set_pulses(values["pwm_period"], values["min_pulse"])
 
     # Inputs
 
@@ -130,9 +130,9 @@ class Autopilot:
         """Report odometry that must not be flown on, such as that of a robot on its back."""
         self._context.loop.reject(reason)
 
-    def observe_wheel(self, now: float, speed: float) -> None:
-        """Take the reaction wheel's speed, in rad/s. Without it, the speed is estimated."""
-        self._wheel_speed = now, speed
+    def observe_wheel(self, now: float, speed: Any) -> None:
+        """Take the wheel's speed in rad/s, or in space all three. Without it, it is estimated."""
+        self._context.loop.drive.wheel_speed = now, speed
 
     def observe_depth(
         self,
@@ -262,8 +262,18 @@ class Autopilot:
         return self._runner.command(lambda: self._core.stop(now), is_able)
 
     def rearm(self) -> bool:
-        """Allow thrust again after it was cut: the robot brakes and holds. False if it was not."""
-        return self._context.loop.rearm()
+        """Allow thrust after a cut, and forget the faults found in flight. False if neither."""
+        forgets = self._runner.command(self._core.upkeep.forget, False)
+        return self._context.loop.rearm() or forgets
+
+    def carry(self, now: float, payload: Payload | None) -> None:
+        """Attach a payload in place of any other, or release it by None. Raises `ProblemError`."""
+        with self._runner.lock:
+            self._core.upkeep.change(now, self._core.upkeep.vehicle.carrying(payload))
+
+    def refill(self) -> None:
+        """Take the tank to be full again."""
+        self._context.loop.drive.filled = self._context.loop.drive.spent
 
     def forget_silent(self) -> list[str]:
         """Take the fleet's silent robots to be gone, obstacles and all. Returns their names."""
@@ -290,13 +300,7 @@ class Autopilot:
         context.gate.latest = now
         context.loop.tick(now)
         self._runner.tick(now)
-        wrench, duty, wheel_torque = context.loop.wrench(now), None, 0.0
-        if wrench is not None and self._allocator is not None:
-            heard, speed = self._wheel_speed
-            actuation = self._allocator.allocate(
-                now, wrench, speed if 0 <= now - heard < _WHEEL_SPEED_TIMEOUT else None
-            )
-            duty, wheel_torque = actuation.duty, actuation.wheel_torque
+        wrench, duty, wheel_torque = context.loop.command(now) or (None, None, 0.0)
         messages = tuple(outbox.popleft() for _ in range(len(outbox)))
         return Output(
             wrench, context.gate.published(), context.journal.take(), duty, wheel_torque, messages
@@ -331,7 +335,7 @@ class Autopilot:
 
     @property
     def model(self) -> FreeFlyer:
-        """The robot in its present flight mode."""
+        """The robot as plans have it: in its flight mode, with its load and working thrusters."""
         return self._context.model
 
     @property

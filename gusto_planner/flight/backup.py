@@ -10,7 +10,7 @@ from gusto_planner.arrays import Array
 from gusto_planner.control.body import Motion, capabilities, length
 from gusto_planner.control.timeline import Flight, Timeline
 from gusto_planner.flight.checks import first_violation, seen
-from gusto_planner.flight.manoeuvres import Manoeuvres, fan
+from gusto_planner.flight.manoeuvres import Manoeuvres, fan, stop
 from gusto_planner.flight.snapshot import Snapshot
 from gusto_planner.flight.time_scaling.paths import brake_along
 from gusto_planner.models import FreeFlyer
@@ -25,13 +25,13 @@ _UNSEEN = 0.25  # of the room that is wanted: what a way through unseen space is
 
 def straight_brake(start: float, motion: Motion, limits: FreeFlyer, share: float) -> Flight:
     """A brake in a line from some motion, with a share of the limits."""
-    return Flight(start, Manoeuvres.brake(limits, motion, share).trajectory(), limits, braking=True)
+    return Flight(start, stop(limits, motion, share), limits, braking=True)
 
 
 def brake(snapshot: Snapshot, timeline: Timeline, start: float, share: float) -> Flight:
     """A brake from a timeline: along its path if only that has been seen, or else in a line."""
     limits = timeline.limits(start, snapshot.model)
-    if snapshot.seen is not None:
+    if snapshot.seen is not None and not capabilities(limits).must_turn:
         return brake_along(timeline, start, limits, share)
     return straight_brake(start, timeline.motion(start), limits, share)
 
@@ -103,7 +103,8 @@ class _Search:
                 yield self._brake(delay, self._share)
         longest = max(stopping, self._snapshot.horizon / 2 if self._snapshot.is_dynamic else 0.0)
         directions, speed = fan(start.velocity), 0.95 * self._limits.max_speed
-        for seconds in longest * np.geomspace(0.1, 1.5, 9) if longest > _TIE else ():
+        can_swerve = longest > _TIE and not capabilities(self._limits).must_turn
+        for seconds in longest * np.geomspace(0.1, 1.5, 9) if can_swerve else ():
             swerves = Manoeuvres(self._limits, start, hard, directions, seconds, speed)
             times = self._times(join + swerves.duration)
             scores = self._scores(swerves.states(times - join), times)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, field, replace
 
 from gusto_planner.arrays import Array
@@ -57,6 +58,12 @@ class Context:
     def authority(self) -> float:
         """The share of the limits that new plans and backups use."""
         return min(self.settings.authority, self.reserve.cap)
+
+    @property
+    def propellant_left(self) -> float:
+        """What the tank still holds, in N·s. It is infinite if the robot's file gives no tank."""
+        drive = self.loop.drive
+        return (drive.hardware.model.tank or math.inf) - (drive.spent - drive.filled)
 
     @property
     def version(self) -> object:

@@ -19,8 +19,9 @@ from gusto_planner.flight.preview import Preview
 from gusto_planner.flight.reflexes import Reflexes
 from gusto_planner.flight.reports import Code, Phase, Progress
 from gusto_planner.flight.settings import Settings
+from gusto_planner.flight.upkeep import Upkeep
+from gusto_planner.flight.vehicle import Vehicle
 from gusto_planner.flight.worker import Worker
-from gusto_planner.models import FreeFlyer
 
 T = TypeVar("T")
 _MOST_UNSENT = 100
@@ -30,10 +31,13 @@ _REMEMBERED = 2.0  # seconds for which an error of the executive stays in the di
 class Core:
     """Everything here runs under the executive's lock."""
 
-    def __init__(self, context: Context, planner: Worker, checker: Worker) -> None:
+    def __init__(
+        self, context: Context, vehicle: Vehicle, planner: Worker, checker: Worker
+    ) -> None:
         self._context = context
         self.executive = Executive(context, self._pacer(context.settings), planner, checker)
         self.reflexes = Reflexes(context, self.executive)
+        self.upkeep = Upkeep(context, self.executive, vehicle)
         self.outbox: deque[str] = deque(maxlen=_MOST_UNSENT)
         """The texts that are to be sent to the fleet."""
         self.preview: Preview | None = None
@@ -46,6 +50,7 @@ class Core:
         if self._context.member.joined:
             self._guarded(now, lambda: self._listen(now))
         if robot := self._guarded(now, lambda: self.reflexes.step(now)):
+            self._guarded(now, lambda: self.upkeep.step(now, robot))
             self._guarded(now, lambda: self.executive.step(now, robot))
         if self.preview is not None and self.executive.is_planning:
             self.preview.give_way()
@@ -57,8 +62,9 @@ class Core:
         """What the executive has raised of late, if anything."""
         return self._error[1] if abs(now - self._error[0]) < _REMEMBERED else ""
 
-    def configure(self, now: float, settings: Settings, model: FreeFlyer) -> None:
-        """Take new settings and a flight mode, or raise `ProblemError` and take neither."""
+    def configure(self, now: float, settings: Settings, vehicle: Vehicle) -> None:
+        """Take new settings and a vehicle, or raise `ProblemError` and take neither."""
+        vehicle.hardware()
         context, old, is_busy = (
             self._context,
             self._context.settings,
@@ -70,9 +76,8 @@ class Core:
             if is_busy or context.gate.is_moving(now):
                 raise ProblemError("look_ahead", "can be switched only at rest, with no goal")
             self.executive.pacer, context.set_down = self._pacer(settings), None
-        if model != context.model:
-            self.executive.monitor.ask_to_stop(now)
-        context.loop.settings, context.loop.model = settings, model
+        context.loop.settings = settings
+        self.upkeep.change(now, vehicle)
 
     def stop(self, now: float) -> bool:
         """End every goal, brake and hold. A stream of goals is ignored until it begins anew."""

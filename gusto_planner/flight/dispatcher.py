@@ -89,7 +89,7 @@ class Dispatcher:
         """All that could make a plan succeed which has failed."""
         context, gate = self._context, self._context.gate
         last = gate.timeline and gate.timeline.last
-        limits = context.settings, context.model, context.authority
+        limits = context.settings, context.model, context.authority, context.loop.drive.filled
         return context.version, limits, last, gate.is_moving(now)
 
     def submit(self, now: float, mission: Mission, robot: Motion, planner: Planner) -> bool:

@@ -30,9 +30,11 @@ from gusto_planner.flight.planning.segments import make_plan
 from gusto_planner.flight.reports import Code, Failure, Refusal
 from gusto_planner.flight.tasks import task_for
 from gusto_planner.flight.worker import Worker
+from gusto_planner.models import FreeFlyer
 
 _RETRY_PAUSE = 0.5
 _MOST_MISHAPS = 3  # that are retried although nothing has changed
+_MOST_TRIMS = 3
 _REVIEW_PERIOD = 0.1  # seconds between a task's looks at its plan
 _NOTICE = 0.1  # seconds before its start at which an extension is published
 _LATE = 1.0  # seconds past a deadline by which a flight that is committed may still arrive
@@ -91,9 +93,9 @@ class Executive:
         if self._context.gate.fall_back(now, flight) and (running := self.missions.running):
             running.leave(flight.start)
 
-    def brake(self, now: float, motion: Motion) -> None:
+    def brake(self, now: float, motion: Motion, limits: FreeFlyer | None = None) -> None:
         """Brake in a line from some motion, now. The line is checked while it is flown."""
-        limits = self._context.loop.limits(now)
+        limits = limits or self._context.loop.limits(now)
         self.fall_back(now, backup.straight_brake(now, motion, limits, self._context.authority))
         self.monitor.note_backup()
 
@@ -160,12 +162,15 @@ class Executive:
         journal.counts["plans"] += 1
         if isinstance(move, Failure):
             self._fail(now, mission, move)
+        elif lack := move.alone.shortage(self._context.propellant_left):
+            self._fail(now, mission, Failure(Code.INFEASIBLE, lack))
         elif mission.goal.plan_only:
             flight = Flight(
                 request.join, move.alone.trajectory, request.snapshot.model, False, mission.id
             )
             journal.refusal = journal.refusal if self.missions.running else None
             message = f"planned a flight of {flight.trajectory.duration:.1f} s"
+            message += f" on {move.alone.propellant:.3g} N·s of propellant"
             self.missions.end(now, mission, Code.PLANNED, message, flight)
         elif (plan := self._fleet.announce(move).plan) is None:
             self._wait(now, robot, mission, move, job.changes)
@@ -285,6 +290,7 @@ class Executive:
         self._fleet.stop_waiting(mission)
         if not (was_quiet and mission.task.is_endless):
             message = f"{'flying' if mission.id else 'returning'} for {prefix.plan.arrival:.1f} s"
+            message += f" on {prefix.plan.propellant:.3g} N·s of propellant"
             message += f"; {prefix.plan.warning}" if prefix.plan.warning else ""
             self.missions.emit(
                 now, mission, Code.FLYING if is_first else Code.REPLANNED, message, flight=route
@@ -361,7 +367,14 @@ class Executive:
         there, seconds = task.destination(now, prefix), now - mission.settling_since
         model, doubt = self._context.model, self._context.loop.uncertainty
         if outcome := check_arrival(model, mission.goal, robot, there, seconds, doubt):
-            self.missions.end(now, mission, *outcome, prefix.flight)
+            is_one_way = capabilities(model).must_turn
+            if outcome[0] is Code.NOT_SETTLED and is_one_way and mission.trims < _MOST_TRIMS:
+                mission.trims += 1
+                self.brake(now, robot)  # and so to a plan that turns, which feedback cannot do
+                return
+            spent = self._context.loop.drive.spent - mission.spent_before
+            message = f"{outcome[1]}; {spent:.3g} N·s of propellant spent"
+            self.missions.end(now, mission, outcome[0], message, prefix.flight)
             if task.is_endless:  # the goal has ended, and the robot goes on with its task
                 self.missions.running = mission.sequel()
 

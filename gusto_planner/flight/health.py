@@ -24,7 +24,7 @@ def summarise(now: float, context: Context, core: Core) -> Health:
         (Level.OK, str(phase)),
     ]
     level, message = max(findings, key=lambda finding: finding[0])
-    values = context.loop.figures(now) | context.journal.counts
+    values = context.loop.figures(now) | core.upkeep.figures() | context.journal.counts
     if context.member.joined:
         heard = len(peers.live)
         values |= {
@@ -48,6 +48,7 @@ def _findings(now: float, context: Context, core: Core) -> Iterator[tuple[Level,
         yield Level.WARN, f"blocked: {running.retry.failure}"
     if (newest := core.executive.missions.newest) and newest.headway.stalled > NOTICEABLE:
         yield Level.WARN, newest.why_stalled("")
+    yield from core.upkeep.findings()
     yield Level.WARN, "; ".join(context.member.peers.faults)
     yield from ((Level.WARN, fault) for fault in context.sight.warnings(now))
     if running is not None and running.standoff is not None:

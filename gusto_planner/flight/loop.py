@@ -14,10 +14,15 @@ import numpy as np
 
 from gusto_planner.arrays import Array, ProblemError
 from gusto_planner.control.body import Motion, length
+from gusto_planner.control.deadband import Deadband
+from gusto_planner.control.drive import Command, Drive
+from gusto_planner.control.hardware import Hardware
+from gusto_planner.control.motion_log import Rows
 from gusto_planner.control.timeline import Timeline
 from gusto_planner.control.tracker import Tracker
-from gusto_planner.control.tracking import Error
+from gusto_planner.control.tracking import Error, bandwidths
 from gusto_planner.flight.commit import Gate
+from gusto_planner.flight.goals import ANGLE_TOLERANCE, POSITION_TOLERANCE
 from gusto_planner.flight.monitors.odometry import OdometryMonitor
 from gusto_planner.flight.reports import Code, Failure
 from gusto_planner.flight.settings import Settings
@@ -36,12 +41,14 @@ class Fix(NamedTuple):
 
 
 class ControlLoop:
-    """Any thread may call it, and may replace its `model` and its `settings`."""
+    """Any thread may call it, and may replace its `settings`. A `thrifty` one saves propellant."""
 
-    def __init__(self, gate: Gate, model: FreeFlyer, settings: Settings) -> None:
-        self.model, self.settings = model, settings
+    def __init__(self, gate: Gate, hardware: Hardware, settings: Settings, thrifty: bool) -> None:
+        self.model, self.settings = hardware.flown, settings
+        self.drive = Drive(hardware, saves_pulses=thrifty)
+        self.deadband = Deadband(POSITION_TOLERANCE, ANGLE_TOLERANCE)
         self._gate, self._lock = gate, threading.RLock()
-        self._monitor, self._tracker = OdometryMonitor(), Tracker()
+        self._monitor, self._tracker = OdometryMonitor(), Tracker(self.drive, self.deadband)
         self._interruption: Failure | None = None
         self._ticked = self._measured = -math.inf
         self._reset: Error | None = None
@@ -66,6 +73,20 @@ class ControlLoop:
         """The limits in force: a flight keeps those that it began with."""
         timeline = self._gate.timeline
         return timeline.limits(now, self.model) if timeline else self.model
+
+    def refit(self, hardware: Hardware, *, is_same_body: bool) -> None:
+        """Fly other hardware. Unless it is the same body, what was learnt of the old is dropped."""
+        model, _ = hardware.flown, bandwidths(hardware.flown)  # slow, so before taking the lock
+        with self._lock:
+            self.model = model
+            self.drive.refit(hardware)
+            if not is_same_body and not self._tracker.thrust.fault:
+                self._tracker.rearm()
+
+    def logged(self) -> tuple[int, Rows | None]:
+        """The count of the drive's log, and its rows."""
+        with self._lock:
+            return self.drive.log.count, self.drive.log.rows()
 
     def observe(self, now: float, state: Any, stamp: float, covariance: Any = None) -> Fix | None:
         """Take odometry. Returns a fix if it is new and believed, and else notes what is wrong."""
@@ -109,8 +130,8 @@ class ControlLoop:
                 self._monitor.reset()
             self._ticked = now
 
-    def wrench(self, now: float) -> Array | None:
-        """The body wrench from now on, or None if the robot is not being commanded."""
+    def command(self, now: float) -> Command | None:
+        """The command from now on, or None if the robot is not being commanded."""
         with self._lock:
             timeline, tracker, settings = self._gate.timeline, self._tracker, self.settings
             is_lost = bool(self.odometry_fault(now))
@@ -122,8 +143,10 @@ class ControlLoop:
             is_blind = is_lost and not (self._brakes_blind and self._gate.is_moving(now))
             if is_blind or has_jumped or tracker.thrust.fault:
                 timeline = None
-            wrench = tracker.wrench(now, self.limits(now), timeline, settings.commanding)
-        return wrench if self._gate.engaged and settings.commanding else None
+            if is_lost or tracker.thrust.fault or not settings.commanding:
+                self.drive.log.interrupt()
+            tracker.command(now, self.limits(now), timeline, settings.commanding)
+            return self.drive.command if self._gate.engaged and settings.commanding else None
 
     def odometry_fault(self, now: float) -> str:
         """Why the odometry cannot be flown on, or nothing."""

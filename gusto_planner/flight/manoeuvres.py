@@ -1,4 +1,4 @@
-"""Ways to come to rest that have a closed form: brake at once, or swerve and then brake."""
+"""Ways to come to rest that have a closed form: brake at once, after a swerve, or after a turn."""
 
 from __future__ import annotations
 
@@ -8,12 +8,23 @@ from functools import cached_property
 import numpy as np
 
 from gusto_planner.arrays import Array, norms
-from gusto_planner.control.body import Motion, capabilities, gyroscopic, length, turned
+from gusto_planner.control.body import (
+    Motion,
+    body_to_world,
+    capabilities,
+    cross,
+    gyroscopic,
+    joint_limits,
+    length,
+    turned,
+)
 from gusto_planner.models import FreeFlyer
 from gusto_planner.trajectory import Trajectory
 
 _SAMPLES = 24
 _SHORTEST = 1e-3
+_TURNING_SPEED = 0.85  # of the limit, so that a plan can join the turn
+_CREEP = 1e-3  # of the top speed: a velocity that is not worth a turn
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +50,8 @@ class Manoeuvres:
     @cached_property
     def _phases(self) -> tuple[Array, Array]:
         """When the acceleration changes, [manoeuvre, 4], and by how much, [manoeuvre, 4, axis]."""
-        rate, velocity = self.share * capabilities(self.model).acceleration, self.start.velocity
+        rate = joint_limits(self.model, self.share)[0] / self.model.mass
+        velocity = self.start.velocity
         along = self.directions @ velocity
         spare = max(self.top_speed**2 - length(velocity) ** 2, 0.0)
         thrust = np.minimum((np.sqrt(along**2 + spare) - along) / rate, self.seconds)
@@ -52,7 +64,7 @@ class Manoeuvres:
     @cached_property
     def _spin_seconds(self) -> float:
         able, spin = capabilities(self.model), self.start.spin
-        torque = self.share * able.torque
+        torque = joint_limits(self.model, self.share)[1]
         # The gyroscopic torque is square to the braking torque. Past the limit, feedback saturates.
         swirl = length(gyroscopic(able.inertia, spin))
         return length(able.inertia @ spin) / max(torque**2 - swirl**2, torque**2 / 4) ** 0.5
@@ -92,6 +104,63 @@ class Manoeuvres:
         slowing = (middles < stopped) * (inertia @ self.start.spin) / max(stopped, 1e-300)
         torque = gyroscopic(inertia, Motion.of(state).spin) - slowing
         return Trajectory(self.model, times, state, np.hstack([force, torque]))
+
+
+def stop(model: FreeFlyer, start: Motion, share: float) -> Trajectory:
+    """The robot's own way from a motion to rest, on a share of its limits and in a line."""
+    if capabilities(model).must_turn and length(start.velocity) > _CREEP * model.max_speed:
+        return _turn_and_burn(model, start, share)
+    return Manoeuvres.brake(model, start, share).trajectory()
+
+
+def _turn_and_burn(model: FreeFlyer, start: Motion, share: float) -> Trajectory:
+    """Coast while the spin is stopped and nozzles are turned against the velocity, then fire."""
+    able, speed, wrenches = capabilities(model), length(start.velocity), model.wrenches
+    assert wrenches is not None
+    rate, top = share * able.angular_acceleration, _TURNING_SPEED * model.max_angular_speed
+    calming = length(start.spin) / rate
+    against = -start.velocity / speed
+    wanted = against @ body_to_world(turned(start.attitude, start.spin * calming / 2))
+    unturned = wanted * wrenches.reach(np.append(wanted, 0 * start.spin))
+    forces = np.vstack([unturned, wrenches.pure_forces])
+    sizes = np.maximum(norms(forces), 1e-12)
+    angles = np.arccos(np.clip(forces @ wanted / sizes, -1, 1))
+    ramps = np.minimum(np.sqrt(angles / rate), top / rate)
+    cruises = np.maximum(angles / top - top / rate, 0.0)
+    strongest = min((model.max_force, *(model.max_axis_force or ())))
+    sizes = np.minimum(sizes, strongest) if wrenches.force_range[1] else 0 * sizes + able.force
+    burns = model.mass * speed / (share * sizes)
+    best = int((2 * ramps + cruises + burns / 2).argmin())  # the least distance
+    axis = cross(forces[best] / sizes[best], wanted)
+    if length(axis) < 1e-9:
+        axis = np.linalg.svd(wanted[None])[2][-1] if len(axis) == 3 else np.ones(1)
+    twist, coast = rate * axis / length(axis), 0 * against
+    phases = [
+        (calming, coast, -start.spin / max(calming, 1e-300)),
+        (ramps[best], coast, twist),
+        (cruises[best], coast, 0 * twist),
+        (ramps[best], coast, -twist),
+        (burns[best], against * speed / burns[best], 0 * twist),
+    ]
+    return _flown(model, start, [phase for phase in phases if phase[0] > 1e-9])
+
+
+def _flown(model: FreeFlyer, start: Motion, phases: list[tuple[float, Array, Array]]) -> Trajectory:
+    """Phases of constant linear and angular acceleration. Each keeps the axis of its spin."""
+    inertia, began, rows = capabilities(model).inertia, 0.0, []
+    for seconds, push, twist in phases:
+        time = np.linspace(0, seconds, _SAMPLES // 3)[:, None]
+        motion = Motion(
+            start.position + time * (start.velocity + time * push / 2),
+            start.velocity + time * push,
+            turned(start.attitude, time * (start.spin + time * twist / 2)),
+            start.spin + time * twist,
+        )
+        torque = inertia @ twist + gyroscopic(inertia, motion.spin)
+        control = np.hstack([model.mass * push + 0 * time, torque])
+        rows.append((began + time[:, 0], motion.state, control))
+        start, began = Motion.of(motion.state[-1]), began + seconds
+    return Trajectory(model, *map(np.concatenate, zip(*rows, strict=True)))
 
 
 def fan(velocity: Array) -> Array:

@@ -59,6 +59,10 @@ class Mission:
     """The share of the limits that its plan counts on."""
     settling_since: float = math.inf
     """When its flights came to the goal, if the robot has stayed there since."""
+    spent_before: float = 0.0
+    """The propellant that the robot had spent when this goal took it over, in N·s."""
+    trims: int = 0
+    """How many plans have been made only to mend a miss that feedback could not."""
     replans: int = 0
     planning_seconds: float = 0.0
     _began: float | None = None

@@ -62,6 +62,7 @@ class Missions:
             if self.running is not None:
                 self.end(now, self.running, Code.PREEMPTED, f"replaced by goal {mission.id}")
             self.candidates.remove(now, mission)
+            mission.spent_before = self._context.loop.drive.spent
             self.running, self.is_stopped = mission, False
 
     def come_back(self, now: float) -> Mission | None:

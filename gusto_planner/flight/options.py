@@ -27,7 +27,9 @@ class Option:
     def checked(self, name: str, value: Any) -> Any:
         """The value in the option's own type. Raises `ProblemError` if it is not allowed."""
         key, kind = f"parameter {name}", type(self.default)
-        if kind is list and not isinstance(value, str | None):
+        if kind is list and value is None:
+            return []
+        if kind is list and not isinstance(value, str):
             return finite(key, value).ravel().tolist()
         if kind is float and isinstance(value, Real) and not isinstance(value, bool):
             value = float(value)

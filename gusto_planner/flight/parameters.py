@@ -3,17 +3,20 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import fields
+from dataclasses import fields, replace
 from typing import Any
 
 from gusto_planner.arrays import ProblemError, vector
 from gusto_planner.files import Setup, load_robot, load_setup
 from gusto_planner.files.errors import suggest
 from gusto_planner.files.fields import Field
+from gusto_planner.files.payloads import read_payload
 from gusto_planner.flight.fleet.membership import Membership
 from gusto_planner.flight.options import Option, Values
 from gusto_planner.flight.settings import Settings
+from gusto_planner.flight.vehicle import Vehicle
 from gusto_planner.models import FreeFlyer
+from gusto_planner.models.payload import Payload
 from gusto_planner.options import SOLVERS
 from gusto_planner.sense.settings import SightSettings
 
@@ -101,7 +104,9 @@ OPTIONS = SETUP | {
     "publish_wrench": Option(True, "False for those who track the trajectory themselves."),
     "hold_on_start": Option(False, "Brake and hold from the first odometry on."),
     "dry_run": Option(False, "Show a plan for each goal, and command nothing."),
-    "min_pulse": Option(0.0, "Seconds: a thruster's shorter pulses are dropped.", (0, 1)),
+    "min_pulse": Option(0.0, "Seconds: no thruster is given a shorter pulse.", (0, 1)),
+    "failed_thrusters": Option([], "The indices of thrusters that stay shut, from 0."),
+    "payload": Option("", "What the robot carries, such as {mass: 5, position: [0, 0.15, 0]}."),
     "pwm_period": Option(0.1, "Seconds in which a thruster gives one pulse.", (0.001, 10)),
     "authority": Option(
         Settings.authority,
@@ -189,6 +194,24 @@ def flight_model(setup: Setup, values: Values) -> FreeFlyer:
         known = f"expected one of {', '.join(modes)}" if modes else "this robot has no modes"
         raise ProblemError("parameter mode", f"{known}, got {mode!r}")
     return modes[mode] if mode else setup.robot.model
+
+
+def told_vehicle(setup: Setup, values: Values, old: Vehicle | None = None) -> Vehicle:
+    """The vehicle in the flight mode that is asked for, with its failed thrusters shut."""
+    model, failed = flight_model(setup, values), indices("failed_thrusters", values)
+    return replace(old or Vehicle(model), model=model, failed=failed)
+
+
+def told_payload(setup: Setup, values: Values) -> Payload | None:
+    """The payload that the parameter of that name describes."""
+    return read_payload("parameter payload", values["payload"], setup.robot.model.dimension)
+
+
+def indices(name: str, values: Values) -> tuple[int, ...]:
+    """A parameter that lists thrusters. Raises `ProblemError` if its numbers are not whole."""
+    if odd := [number for number in values[name] if number != int(number)]:
+        raise ProblemError(f"parameter {name}", f"expected whole numbers, got {odd[0]:g}")
+    return tuple(sorted({int(number) for number in values[name]}))
 
 
 def sight_settings(values: Values) -> SightSettings:

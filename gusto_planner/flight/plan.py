@@ -13,6 +13,7 @@ import numpy as np
 from gusto_planner.arrays import Array
 from gusto_planner.control.timeline import Flight
 from gusto_planner.flight.docking.berth import Berth
+from gusto_planner.flight.propellant import planned_propellant, shortage
 from gusto_planner.flight.time_scaling.kernel import PACE, PLACE, TIME
 from gusto_planner.models import FreeFlyer
 from gusto_planner.trajectory import Trajectory
@@ -91,6 +92,15 @@ class Plan:
     def trajectory(self) -> Trajectory:
         """All the segments as one trajectory."""
         return joined([segment.trajectory for segment in self.segments])
+
+    @cached_property
+    def propellant(self) -> float:
+        """What the plan takes without any feedback, in N·s."""
+        return sum(planned_propellant(segment.trajectory) for segment in self.segments)
+
+    def shortage(self, left: float) -> str:
+        """Why the plan cannot be flown on the propellant that is `left`, or nothing."""
+        return shortage(self.trajectory, self.propellant, left) if math.isfinite(left) else ""
 
     @property
     def has_free_timing(self) -> bool:

@@ -123,7 +123,9 @@ class Reflexes:
             ):
                 self._executive.monitor.ask_to_stop(now)  # and so to replan, with less
         error = context.loop.error(now, timeline) or Error.of(robot, robot)
-        distance, angle = error.peak(limits, max(1 - settings.authority, _LEAST_RESERVE))
+        is_adrift = capabilities(limits).must_turn and now >= timeline.last.end
+        bound = error.after_a_turn(limits) if is_adrift else error
+        distance, angle = bound.peak(limits, max(1 - settings.authority, _LEAST_RESERVE))
         distance += capabilities(limits).arm * angle
         if distance > settings.max_tracking_error + metres or angle > MAX_ANGLE_ERROR + radians:
             self._on_push(now, robot, error)

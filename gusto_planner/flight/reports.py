@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections import deque
 from dataclasses import dataclass
 from enum import Enum
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from gusto_planner.arrays import Array, printable
 from gusto_planner.control.timeline import Flight
@@ -27,6 +27,7 @@ class Code(str, Enum):
     INPUT_REJECTED = "input_rejected"  # a sensor, a marker or a map is not to be believed
     POSE_RESET = "pose_reset"  # the localiser has stepped: the robot stays, and plans anew
     FLEET_FAULT = "fleet_fault"  # a robot is silent, or its messages cannot be used
+    BODY_CHANGED = "body_changed"  # a thruster has failed, or the mass is not as it was told
 
     ARRIVED = "arrived"
     PLANNED = "planned"  # the answer to a plan-only goal
@@ -121,7 +122,7 @@ class Output:
     flights: tuple[Flight, ...] = ()
     events: tuple[Event, ...] = ()
     thrusters: Array | None = None
-    wheel_torque: float = 0.0
+    wheel_torque: Any = 0.0
     messages: tuple[str, ...] = ()
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property, lru_cache
+from functools import cached_property
 from typing import Any, ClassVar, TypeVar
 
 import casadi as ca
@@ -21,7 +21,7 @@ from gusto_planner.models.payload import (
     check_spheres,
     point_inertia,
 )
-from gusto_planner.models.thrusters import ThrusterLayout, WrenchSet
+from gusto_planner.models.thrusters import ThrusterLayout, WrenchSet, wrench_set
 
 _SMALLEST, _LARGEST = 1e-15, 1e15
 """A robot's figures lie between these, so that their powers are still numbers."""
@@ -119,7 +119,7 @@ class FreeFlyer(Model):
     def wrenches(self) -> WrenchSet | None:
         """The wrenches that the `thrusters` can give, if those are known."""
         layout, center = self.thrusters, tuple(self._center.tolist())
-        return None if layout is None else _wrench_set(layout, center)
+        return None if layout is None else wrench_set(layout, center)
 
     @property
     def substeps(self) -> int:
@@ -205,9 +205,6 @@ class FreeFlyer(Model):
         if self.max_axis_torque is not None:
             loads["max_axis_torque"] = u["torque"] / ca.DM(self.max_axis_torque)
         return {name: ca.vertcat(load - 1, -load - 1) for name, load in loads.items()}
-
-
-_wrench_set = lru_cache(maxsize=64)(WrenchSet)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, fields, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from numbers import Integral
 from typing import Any, NamedTuple
 
@@ -21,6 +21,8 @@ _LEAST_ARM = 1e-3
 """Metres. It gives the torque a unit where every nozzle points through the centre of mass."""
 _SAMPLED_DIRECTIONS = 400
 """With these, the weakest direction of a layout is found to within a few per cent."""
+_USEFUL = 0.02
+"""Of a layout's strongest force or torque. With less in some direction, turning is quicker."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -116,6 +118,11 @@ class ThrusterLayout:
             raise ProblemError("thrusters", "none would be left")
         return replace(self, max_thrust=thrusts)
 
+    def scaled(self, share: float) -> ThrusterLayout:
+        """The layout with a share of every thrust, and of the wheel's torque."""
+        thrust, torque = share * self.max_thrust, share * self.wheel_max_torque
+        return replace(self, max_thrust=thrust, wheel_max_torque=torque)
+
     def without(self, failed: Iterable[int]) -> ThrusterLayout:
         """The layout in which the thrusters with these indices stay shut. Indices stay."""
         return self.weakened(dict.fromkeys(failed, 0.0))
@@ -150,24 +157,34 @@ class WrenchSet:
         self._units = np.where(np.arange(len(nozzles)) < self._axes, force, torque)
         self._scaled = np.ascontiguousarray(self.matrix / self._units[:, None])
 
-    def allocate(self, wrenches: Array, most_duty: Array | None = None) -> Allocation:
+    def allocate(
+        self, wrenches: Array, most_duty: Array | None = None, torque_weight: float = 1.0
+    ) -> Allocation:
         """The duties that give each row of `wrenches` on the least propellant, or come nearest.
 
-        `most_duty` holds lower bounds than 1: a row for each wrench, or one for all.
+        `most_duty` holds lower bounds than 1: a row for each wrench, or one for all. In coming
+        nearest, a miss of the torque counts `torque_weight` times.
         """
         wanted = np.atleast_2d(wrenches) / self._units
         upper = np.ones((1, len(self.flows))) if most_duty is None else np.atleast_2d(most_duty)
-        duty = cheapest_mix(self._scaled, self.flows / self.flows.max(), _MISS_PRICE, upper, wanted)
+        matrix, target = self._scaled, wanted
+        if torque_weight != 1:
+            weights = np.where(np.arange(len(matrix)) < self._axes, 1.0, torque_weight)
+            matrix, target = weights[:, None] * matrix, weights * wanted
+        duty = cheapest_mix(matrix, self.flows / self.flows.max(), _MISS_PRICE, upper, target)
         shortfall = np.abs(duty @ self._scaled.T - wanted).max(axis=1)
         return Allocation(duty, duty @ self.flows, shortfall)
 
-    def reach(self, wrench: Array, base: Array | None = None) -> float:
+    def reach(
+        self, wrench: Array, base: Array | None = None, most_duty: Array | None = None
+    ) -> float:
         """The largest multiple of `wrench` that can be given, on top of a `base` that can be."""
         size = float(norms(wrench / self._units))
         if size == 0:
             return np.inf
         matrix = np.column_stack([self._scaled, -wrench / self._units / size])
-        upper = np.append(np.ones(len(self.flows)), norms(self._scaled.T).sum())
+        upper = np.ones(len(self.flows)) if most_duty is None else most_duty
+        upper = np.append(upper, norms(self._scaled.T).sum())
         prices = np.append(np.zeros(len(self.flows)), -1.0)
         wanted = 0 * wrench if base is None else base / self._units
         return float(
@@ -175,19 +192,39 @@ class WrenchSet:
         )
 
     @cached_property
+    def pure_forces(self) -> Array:
+        """The largest force with no torque in each of many directions, one row each."""
+        return self._largest(slice(self._axes))
+
+    @cached_property
     def force_range(self) -> tuple[float, float]:
         """The force with no torque in the weakest direction, which may be 0, and the strongest."""
-        return self._range(slice(self._axes))
+        return _range(self.pure_forces)
 
     @cached_property
     def torque_range(self) -> tuple[float, float]:
         """The torque with no force about the weakest axis, which may be 0, and the strongest."""
-        return self._range(slice(self._axes, None))
+        return _range(self._largest(slice(self._axes, None)))
 
-    def _range(self, part: slice) -> tuple[float, float]:
+    @property
+    def pushes_every_way(self) -> bool:
+        """Whether a useful force and a useful torque can be given in every direction."""
+        return all(low > _USEFUL * high for low, high in (self.force_range, self.torque_range))
+
+    def _largest(self, part: slice) -> Array:
         axes = np.eye(len(self.matrix))[part]
         mixes = np.random.default_rng(0).normal(size=(_SAMPLED_DIRECTIONS, len(axes)))
         own = self.matrix[part].T @ axes
         ways = np.vstack([axes, -axes, own[norms(own) > 0], *[mixes @ axes] * (len(axes) > 1)])
-        reaches = np.round([self.reach(way) for way in ways / norms(ways)[:, None]], 12)
-        return float(reaches.min()), float(reaches.max())
+        return np.array([way[part] * self.reach(way) for way in ways / norms(ways)[:, None]])
+
+
+def _range(loads: Array) -> tuple[float, float]:
+    sizes = np.round(norms(loads), 12)
+    return float(sizes.min()), float(sizes.max())
+
+
+@lru_cache(maxsize=64)
+def wrench_set(layout: ThrusterLayout, center_of_mass: tuple[float, ...]) -> WrenchSet:
+    """The one `WrenchSet` of a layout about a point, which keeps what it has worked out."""
+    return WrenchSet(layout, center_of_mass)

@@ -9,6 +9,7 @@ import time
 import traceback
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from typing import Any
 
 import numpy as np
 from geometry_msgs.msg import WrenchStamped
@@ -16,11 +17,11 @@ from rclpy.clock import JumpThreshold
 from rclpy.duration import Duration
 from rclpy.node import Node
 from rosgraph_msgs.msg import Clock
-from std_msgs.msg import Float64, Float64MultiArray
+from std_msgs.msg import Float64MultiArray
 
 from gusto_planner.flight.autopilot import Autopilot
 from gusto_planner.flight.reports import Output
-from gusto_planner.ros.convert import messages
+from gusto_planner.ros.convert import messages, wheels
 from gusto_planner.ros.frames import own_frame
 from gusto_planner.ros.subscriptions import SENSOR
 
@@ -55,8 +56,9 @@ class Control:
         if self._thrusters is not None:
             self._duty = node.create_publisher(Float64MultiArray, "thrusters", 10)
             if self._thrusters.has_wheel:
-                self._wheel = node.create_publisher(Float64, "wheel_torque", 10)
-                node.create_subscription(Float64, "wheel_speed", self._on_wheel_speed, SENSOR)
+                kind = wheels.message_type(autopilot.model.dimension)
+                self._wheel = node.create_publisher(kind, "wheel_torque", 10)
+                node.create_subscription(kind, "wheel_speed", self._on_wheel_speed, SENSOR)
 
         self._wake, self._sending, self._closed = threading.Event(), threading.Lock(), False
         any_change = JumpThreshold(
@@ -81,8 +83,8 @@ class Control:
                 self._send(messages.now_of(self._node), self._zero)
             self._wrench.wait_for_all_acked(Duration(seconds=0.2))
 
-    def _on_wheel_speed(self, message: Float64) -> None:
-        self._autopilot.observe_wheel(messages.now_of(self._node), message.data)
+    def _on_wheel_speed(self, message: Any) -> None:
+        self._autopilot.observe_wheel(messages.now_of(self._node), wheels.read(message))
 
     def _run(self) -> None:
         with suppress(OSError):  # only where the user may use real-time priorities
@@ -135,5 +137,7 @@ class Control:
         if self._thrusters is None or output.thrusters is None:
             return
         if self._thrusters.has_wheel:
-            self._wheel.publish(Float64(data=float(output.wheel_torque)))
+            self._wheel.publish(
+                wheels.message(self._autopilot.model.dimension, output.wheel_torque)
+            )
         self._duty.publish(Float64MultiArray(data=output.thrusters.tolist()))

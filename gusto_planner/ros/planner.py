@@ -88,6 +88,7 @@ class Planner(Node):
         self.create_subscription(PoseStamped, "goal_pose_2d", self._on_level_goal, _GOAL_QUEUE)
         self.create_service(Trigger, "stop", self._on_stop)
         self.create_service(Trigger, "rearm", self._on_rearm)
+        self.create_service(Trigger, "refill", self._on_refill)
         steady = Clock(clock_type=ClockType.STEADY_TIME)
         for intake in (self._mapper, self._depth):
             self.create_timer(_DISCOVERY_SECONDS, intake.find_publishers, clock=steady)
@@ -219,6 +220,11 @@ class Planner(Node):
     def _on_rearm(self, _: Any, response: Any) -> Any:
         response.success = self._autopilot.rearm()
         response.message = "braking to hold" if response.success else "the thrust was not cut"
+        return response
+
+    def _on_refill(self, _: Any, response: Any) -> Any:
+        self._autopilot.refill()
+        response.success, response.message = True, "the tank is taken to be full"
         return response
 
     def _explain(self, message: str) -> str:

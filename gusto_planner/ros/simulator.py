@@ -13,14 +13,14 @@ from nav_msgs.msg import Odometry
 from rclpy.clock import Clock, ClockType
 from rclpy.node import Node
 from rosgraph_msgs.msg import Clock as ClockMessage
-from std_msgs.msg import Float64, Float64MultiArray
+from std_msgs.msg import Float64MultiArray
 
 from gusto_planner.arrays import Array, ProblemError, vector
 from gusto_planner.files import Setup
-from gusto_planner.flight.options import Option
-from gusto_planner.flight.parameters import SETUP, chosen_setup
+from gusto_planner.flight.options import Option, Values
+from gusto_planner.flight.parameters import SETUP, chosen_setup, indices, told_payload
 from gusto_planner.ros import parameters, surroundings
-from gusto_planner.ros.convert import messages
+from gusto_planner.ros.convert import messages, wheels
 from gusto_planner.ros.convert.geometry import xyz
 from gusto_planner.ros.frames import own_frame, tf2_ros
 from gusto_planner.ros.subscriptions import SENSOR
@@ -45,6 +45,11 @@ OPTIONS = SETUP | {
     "mass_factor": Option(
         1.0, "The true mass and inertia over the preset's.", (0.1, 10), fixed=True
     ),
+    "dead_thrusters": Option([], "The indices of thrusters that give no thrust."),
+    "weak_thrusters": Option([], "The indices of thrusters that give weak_share of their thrust."),
+    "weak_share": Option(0.5, "The share of its thrust that a weak thruster gives.", (0, 1)),
+    "stuck_thrusters": Option([], "The indices of thrusters that are stuck open."),
+    "payload": Option("", "What the robot truly carries, written as for the planner."),
     "tilt": Option([0.0, 0.0], "The table's downward slope along x and y, in radians.", fixed=True),
     "clock_speed": Option(
         0.0,
@@ -72,6 +77,8 @@ class Simulator(Node):
             tilt=values["tilt"],
             thrusters=thrusters,
         )
+        self._configure(setup, values)
+        parameters.watch(self, OPTIONS, values, lambda values: self._configure(setup, values))
         self._dimension, self._height = setup.robot.model.dimension, setup.scene.height
         self._frames = values["frame_id"].lstrip("/"), own_frame(self, "base_link")
         self._surroundings = surroundings.Surroundings(self, setup.scene, self._frames[1], values)
@@ -87,8 +94,9 @@ class Simulator(Node):
         else:
             self.create_subscription(Float64MultiArray, "thrusters", self._on_duty, SENSOR)
             if thrusters.has_wheel:
-                self.create_subscription(Float64, "wheel_torque", self._on_wheel, SENSOR)
-                self._wheel_speed = self.create_publisher(Float64, "wheel_speed", 10)
+                kind = wheels.message_type(self._dimension)
+                self.create_subscription(kind, "wheel_torque", self._on_wheel, SENSOR)
+                self._wheel_speed = self.create_publisher(kind, "wheel_speed", 10)
         if speed := values["clock_speed"]:
             self._time = 0.0
             self._ticks = self.create_publisher(ClockMessage, "/clock", 10)
@@ -102,6 +110,15 @@ class Simulator(Node):
     def close(self) -> None:
         """There is nothing to send: the robot ends with the process."""
 
+    def _configure(self, setup: Setup, values: Values) -> None:
+        """Give the robot its faults and its payload, or raise `ProblemError` and change neither."""
+        if (payload := told_payload(setup, values)) is not None:
+            setup.robot.model.carrying(payload)
+        shares = dict.fromkeys(indices("weak_thrusters", values), float(values["weak_share"]))
+        shares |= dict.fromkeys(indices("dead_thrusters", values), 0.0)
+        self._robot.set_faults(shares, indices("stuck_thrusters", values))
+        self._robot.carry(payload)
+
     def _position(self) -> list[float]:
         return self._robot.state[: self._dimension].round(3).tolist()
 
@@ -114,8 +131,8 @@ class Simulator(Node):
             "thrusters", lambda: self._robot.apply_thrusters(message.data, self._wheel_torque)
         )
 
-    def _on_wheel(self, message: Float64) -> None:
-        self._wheel_torque = message.data
+    def _on_wheel(self, message: Any) -> None:
+        self._wheel_torque = wheels.read(message)
 
     def _on_answer(self, _: ClockMessage) -> None:
         self._answered, self._answered_wall = self._time, time.monotonic()
@@ -156,7 +173,7 @@ class Simulator(Node):
         )
         self._odometry.publish(odometry)
         if self._wheel_speed is not None:
-            self._wheel_speed.publish(Float64(data=float(self._robot.wheel_speed)))
+            self._wheel_speed.publish(wheels.message(self._dimension, self._robot.wheel_speed))
         if self._tf is not None:
             pose = odometry.pose.pose
             link = TransformStamped(header=odometry.header, child_frame_id=odometry.child_frame_id)

@@ -72,7 +72,7 @@ class Rig:
         self.autopilot = Autopilot(setup, workers=(self.planner, self.checker), **parameters)
         self.scene = scene = self.autopilot.scene
         self.robot = SimulatedRobot(
-            self.autopilot.model,
+            self.autopilot.setup.robot.model,
             scene.problem(start, {}).start,
             mass_factor=conditions.mass_factor,
             tilt=conditions.tilt,

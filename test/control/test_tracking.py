@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from gusto_planner.control.body import Motion
-from gusto_planner.control.tracking import Error, track
+from gusto_planner.control.tracking import Error, feedback, track
 from gusto_planner.flight.manoeuvres import Manoeuvres, fan
 from gusto_planner.flight.reports import Code
 from gusto_planner.models import FreeFlyer2D, FreeFlyer3D
@@ -104,7 +104,7 @@ def test_the_wrench_is_inside_every_limit():
     for size in np.geomspace(1e-2, 1e3, 200):
         robot, reference = random_motion(random, size), random_motion(random, size)
         error, control = Error.of(robot, reference), random.normal(size=6)
-        wrench = track(model, robot, error, control, (np.zeros(3), np.zeros(3)))
+        wrench = track(model, robot, control, *feedback(model, error, (np.zeros(3), np.zeros(3))))
         assert np.linalg.norm(wrench[:3]) <= model.max_force
         assert np.linalg.norm(wrench[3:]) <= model.max_torque
         assert (np.abs(wrench) <= axes).all()

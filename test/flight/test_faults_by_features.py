@@ -9,12 +9,13 @@ import pytest
 from flight_fixtures import MODELS
 
 from gusto_planner.control.body import Motion
-from gusto_planner.files import Robot, Setup
+from gusto_planner.files import Robot, Setup, load_robot
 from gusto_planner.flight.docking.target import Target
 from gusto_planner.flight.executive import Executive
 from gusto_planner.flight.monitors import collision
 from gusto_planner.flight.planning import transfer
 from gusto_planner.flight.reports import Code, Level
+from gusto_planner.models.payload import Payload
 from gusto_planner.models.rules import FaceForward
 from gusto_planner.problem import Approach, Port, Scene
 from gusto_planner.simulate.camera import DepthCamera
@@ -25,6 +26,7 @@ from gusto_planner.world import Box, Sphere, World
 GOAL = np.array([2.6, 0.0])
 CONE = Approach(direction=[-1, 0], half_angle=0.3, length=0.2, max_speed=0.1, clearance=0.005)
 SLOW = replace(MODELS[2], max_speed=0.3)
+ON_VALVES = replace(MODELS[2], thrusters=load_robot("atmos").model.thrusters, tank=1000)
 FEATURES = {
     "sight, fleet, port, deadline, rule": {"sight", "fleet", "port", "deadline", "rule"},
     "sight, fleet, moving goal": {"sight", "fleet", "target"},
@@ -35,13 +37,13 @@ FEATURES = {
 class Mission:
     """A robot flies to its goal with some features, past a mate that crosses if it has a fleet."""
 
-    def __init__(self, features, seed, patch):
+    def __init__(self, features, seed, patch, model=MODELS[2]):
         self.features, self.patch, self.random = features, patch, np.random.default_rng(seed)
         dock = [Box(GOAL + np.array([0.42, 0]), [0.4, 0.6])] * ("port" in features)
         ports = [Port(name="dock", position=GOAL, attitude=0.0, approach=CONE)] * len(dock)
         world = World(dock, [[[-2, -2.5], [4.5, 2.5]]])
         scene = Scene(
-            model=MODELS[2],
+            model=model,
             world=world,
             clearance=0.05,
             time_weight=3,
@@ -217,6 +219,38 @@ def closes(m):
     stopped(m)
 
 
+def told_of_a_failure(m):
+    m.rig.robot.set_faults({2: 0.0})
+    m.rig.autopilot.configure(m.rig.now, failed_thrusters=[2])
+
+
+def loaded(m, mass, is_declared):
+    load = Payload(mass=mass, position=[0, 0.08], radius=0.1)
+    stopped(m)
+    m.rig.robot.carry(load)
+    m.rig.autopilot.carry(m.rig.now, load if is_declared else None)
+
+
+def runs_low(m):
+    drive = m.rig.autopilot._context.loop.drive
+    drive.spent += 1000 - 2 - drive.spent
+    assert m.run(1, lambda: m.rig.events[-1].code is Code.INFEASIBLE), m.story
+    m.rig.autopilot.refill()
+
+
+BODY_FAULTS = {
+    "a thruster is dead or weak": lambda m: m.rig.robot.set_faults({1: 0.0}),
+    "a thruster is stuck open": lambda m: m.rig.robot.set_faults(stuck=[4]),
+    "`failed_thrusters` is set": told_of_a_failure,
+    "a payload is attached": lambda m: loaded(m, 4, True),
+    "the mass is plainly": lambda m: loaded(m, 10, False),
+    "the tank": runs_low,
+}
+WARNINGS = {
+    "a thruster is dead or weak": "thruster 1 is dead",
+    "a thruster is stuck open": "thruster 4 is stuck open",
+    "the mass is plainly": "the mass is about",
+}
 FAULTS = {
     "a goal with NaN": lambda m: m.ask([np.nan, 0]),
     "a goal before any odometry": lambda m: m.spoil(0.7, lambda _: m.ask([1, 1])),
@@ -245,6 +279,7 @@ FAULTS = {
     "time jumps ahead": lambda m: m.shift_clocks(1.5),
     "the flight mode changes": lambda m: m.rig.autopilot.configure(m.rig.now, mode="slow"),
     "Ctrl-C or SIGTERM": closes,
+    **BODY_FAULTS,
 }
 
 
@@ -260,7 +295,8 @@ def test_every_fault_of_the_manual_is_tried():
 def test_nothing_is_touched_each_goal_ends_once_and_the_robot_gets_there(
     fault, features, monkeypatch
 ):
-    mission = Mission(FEATURES[features], list(FAULTS).index(fault), monkeypatch)
+    model = ON_VALVES if fault in BODY_FAULTS else MODELS[2]
+    mission = Mission(FEATURES[features], list(FAULTS).index(fault), monkeypatch, model)
     FAULTS[fault](mission)
     mission.arrive()
     rig, fleet = mission.rig, mission.fleet
@@ -269,5 +305,10 @@ def test_nothing_is_touched_each_goal_ends_once_and_the_robot_gets_there(
     assert all(
         np.abs(flight.trajectory.state[-1, [2, 3, 5]]).max() < 2e-3 for flight in rig.flights
     )
-    assert mission.run(6, lambda: rig.autopilot.health(rig.now).level is Level.OK), mission.story
+    if fault in WARNINGS:
+        assert WARNINGS[fault] in rig.autopilot.health(rig.now).message, mission.story
+    else:
+        assert mission.run(6, lambda: rig.autopilot.health(rig.now).level is Level.OK), (
+            mission.story
+        )
     fleet.close()

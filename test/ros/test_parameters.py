@@ -52,7 +52,7 @@ def test_parameters_are_described_and_checked_and_the_mode_changes_in_flight(rig
     [
         ("node", {"scene": "statoin"}, "station"),
         ("node", {"authority": 3.0}, "parameter authority"),
-        ("sim", {"drive": "thrusters"}, "no thrusters"),
+        ("sim", {"drive": "thrusters", "robot": "paper_astrobee"}, "no thrusters"),
     ],
 )
 def test_a_bad_parameter_at_the_start_is_named(rig, command, parameters, reason):

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import math
 
-from gusto_planner.control.body import Motion
+from gusto_planner.control.body import Motion, capabilities
 from gusto_planner.control.tracking import Error, bandwidths
 from gusto_planner.flight.goals import ANGLE_TOLERANCE, POSITION_TOLERANCE, Goal, tolerances
 from gusto_planner.flight.reports import Code
 from gusto_planner.models import FreeFlyer
 
 _SETTLING = 30.0  # in time constants of the slower loop
+_SETTLING_ONE_WAY = 2.0  # a robot that must turn to push drifts, and gains nothing by waiting
 _BRAKING_SHARE = 0.25  # of the limits, with which what is left of the velocity must be stopped
 
 
@@ -33,7 +34,8 @@ def check_arrival(
         angle / (min(radians, ANGLE_TOLERANCE) + uncertainty[1]),
     )
     # The estimate has errors of its own, so it must be well inside unless it gets no better.
-    if miss > 0.5 and seconds <= _SETTLING / min(bandwidths(model)):
+    settling = _SETTLING_ONE_WAY if capabilities(model).must_turn else _SETTLING
+    if miss > 0.5 and seconds <= settling / min(bandwidths(model)):
         return None
     message = f"{distance:.3f} m and {math.degrees(angle):.1f}° from the end of the plan"
     return Code.ARRIVED if miss <= 1 else Code.NOT_SETTLED, message

@@ -13,7 +13,7 @@ from gusto_planner.flight.checks import MAP, first_violation, rules
 from gusto_planner.flight.docking.approach import relative_flight
 from gusto_planner.flight.docking.berth import SLACK, Berth
 from gusto_planner.flight.docking.target import relative
-from gusto_planner.flight.manoeuvres import Manoeuvres
+from gusto_planner.flight.manoeuvres import stop
 from gusto_planner.flight.plan import Segment, Stage, joined
 from gusto_planner.flight.planning.request import NoPlanError
 from gusto_planner.flight.snapshot import SIGMAS, Constraints, Snapshot
@@ -23,6 +23,7 @@ from gusto_planner.result import Status
 from gusto_planner.sense import occupancy
 from gusto_planner.trajectory import Trajectory
 from gusto_planner.verify.clearance import room
+from gusto_planner.verify.thrust import propellant_flow
 
 STATION_KEEPING = 10.0
 """Seconds for which a plan keeps station, beyond those for which a rest must stay clear."""
@@ -68,9 +69,9 @@ class Draft:
         """Whether the robot is lined up in the corridor, or all but at the approach point."""
         local, angle = self._local(berth)
         rate = capabilities(self.model).acceleration
-        stop = local.position + local.velocity * length(local.velocity) / rate
+        rest = local.position + local.velocity * length(local.velocity) / rate
         entrance = berth.position + berth.length * berth.axis
-        is_near = max(length(local.position - entrance), length(stop - entrance)) < _NEAR[0]
+        is_near = max(length(local.position - entrance), length(rest - entrance)) < _NEAR[0]
         is_slow = length(local.velocity) <= self._speed(berth) / _SPEED
         return is_slow and ((is_near and angle < _NEAR[1]) or self._is_lined_up(berth))
 
@@ -111,7 +112,7 @@ class Draft:
             draft = (
                 draft._along(Stage.RETREAT, berth, berth.length) if out < berth.length else draft
             )
-            brake = Manoeuvres.brake(self.model, draft.end, 1.0).trajectory()
+            brake = stop(self.model, draft.end, 1.0)
             draft = draft.then(Segment(Stage.RETREAT, brake, free_timing=False))
             if (flaw := draft._flaw()) is None:
                 return draft
@@ -215,5 +216,7 @@ class Draft:
         ):
             if (needed := norms(values).max()) > limit * (1 + rules.TOLERANCE):
                 return f"it takes a {name} of {needed:.3g}, and the robot's limit is {limit:.3g}"
+        if propellant_flow(model, (), flight.state, control)[1].max() > rules.TOLERANCE:
+            return "it takes a wrench that the thrusters cannot give"
         name = next(filter(None, rules.breaches(flight, self.snapshot)), "")
         return name and f"{name} would be broken"

@@ -49,6 +49,9 @@ class _Planner:
 
     def plan(self) -> Plan:
         request = self._request
+        if request.steered and capabilities(self._snapshot.model).must_turn:
+            cause = "look_ahead steers the attitude, and these thrusters cannot push every way"
+            raise NoPlanError(Status.INFEASIBLE, cause)
         draft = Draft(self._snapshot, request.join, request.start)
         if self._berth is not None:
             draft.check_port(self._berth)

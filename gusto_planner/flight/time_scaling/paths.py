@@ -8,7 +8,7 @@ from collections.abc import Callable
 import numpy as np
 
 from gusto_planner.arrays import Array, norms
-from gusto_planner.control.body import Motion, capabilities, gyroscopic
+from gusto_planner.control.body import Motion, capabilities, gyroscopic, joint_limits
 from gusto_planner.control.timeline import Flight, Timeline
 from gusto_planner.flight.time_scaling import gaze, kernel
 from gusto_planner.flight.time_scaling.kernel import Aim, PaceLimits, SampledPath
@@ -60,11 +60,11 @@ def sampled_path(
 
 def pace_limits(model: FreeFlyer, share: float) -> PaceLimits:
     """What a robot can do in every direction and attitude, with a share of its force and torque."""
-    able = capabilities(model)
-    moments, torque = np.linalg.eigvalsh(able.inertia), share * able.torque
+    force, torque = joint_limits(model, share)
+    moments = np.linalg.eigvalsh(capabilities(model).inertia)
     uneven = (moments[-1] - moments[0]) / 2 + 1e-12
     spin = min(_SPIN * model.max_angular_speed, math.sqrt(_SWIRL * torque / uneven))
-    rate = share * able.acceleration
+    rate = force / model.mass
     step = min(max(model.max_speed / rate / 20, _STEPS[0]), _STEPS[1])
     return PaceLimits(model.max_speed, rate, spin, (torque - uneven * spin**2) / moments[-1], step)
 

@@ -28,8 +28,10 @@ def planner_layout(values: Values, preset: str) -> ThrusterLayout:
         robot = load_scene_robot(values["scene"])
     else:
         robot = load_robot(values["robot"] or preset)
-    if robot.thrusters is None:
-        raise ProblemError("parameter robot", f"describes no thrusters; start from {preset}")
+    if robot.thrusters is None or robot.model.dimension != 2:
+        raise ProblemError(
+            "parameter robot", f"describes no thrusters on a table; start from {preset}"
+        )
     if robot.thrusters.has_wheel:  # The planner would count on it for the torque.
         raise ProblemError("parameter robot", f"has a wheel that nothing drives; use {preset}")
     return robot.thrusters
