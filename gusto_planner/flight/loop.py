@@ -13,14 +13,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gusto_planner.arrays import Array, ProblemError
-from gusto_planner.control.body import Motion, length
+from gusto_planner.control.body import Motion, capabilities, length
 from gusto_planner.control.deadband import Deadband
 from gusto_planner.control.drive import Command, Drive
 from gusto_planner.control.hardware import Hardware
 from gusto_planner.control.motion_log import Rows
 from gusto_planner.control.timeline import Timeline
 from gusto_planner.control.tracker import Tracker
-from gusto_planner.control.tracking import Error, bandwidths
+from gusto_planner.control.tracking import Error
 from gusto_planner.flight.commit import Gate
 from gusto_planner.flight.goals import ANGLE_TOLERANCE, POSITION_TOLERANCE
 from gusto_planner.flight.monitors.odometry import OdometryMonitor
@@ -76,9 +76,10 @@ class ControlLoop:
 
     def refit(self, hardware: Hardware, *, is_same_body: bool) -> None:
         """Fly other hardware. Unless it is the same body, what was learnt of the old is dropped."""
-        model, _ = hardware.flown, bandwidths(hardware.flown)  # slow, so before taking the lock
+        for model in (hardware.model, hardware.flown):
+            capabilities(model)  # it is slow the first time, when the wrench must not wait for it
         with self._lock:
-            self.model = model
+            self.model = hardware.flown
             self.drive.refit(hardware)
             if not is_same_body and not self._tracker.thrust.fault:
                 self._tracker.rearm()

@@ -242,7 +242,8 @@ class Recorder:
             )
         if output.thrusters is not None:
             self._write("thrusters", (([], 0), output.thrusters.tolist()))
-            self._write("wheel_torque", [output.wheel_torque])
+            if np.ndim(output.wheel_torque) == 0:  # the channel has the type of a single wheel
+                self._write("wheel_torque", [output.wheel_torque])
         for text in output.messages:
             self._write("fleet", [text])
 

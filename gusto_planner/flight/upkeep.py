@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 
 from gusto_planner.arrays import ProblemError
 from gusto_planner.control.body import Motion, length
@@ -46,7 +47,8 @@ class Upkeep:
             metres = min(metres, POSITION_TOLERANCE, context.settings.max_tracking_error / 2)
             ports = (berth.approach for berth in context.ports.in_force.berths if berth.approach)
             metres = min([metres, *(approach.clearance for approach in ports)])
-            context.loop.deadband.tolerances = metres, min(radians, ANGLE_TOLERANCE)
+            radians, doubt = min(radians, ANGLE_TOLERANCE), context.loop.uncertainty
+            context.loop.deadband.tolerances = metres + doubt[0], radians + doubt[1]
 
     def change(self, now: float, vehicle: Vehicle) -> None:
         """Fly another vehicle from now on, or raise `ProblemError` and keep the old one.
@@ -60,7 +62,7 @@ class Upkeep:
         hardware, before, self.vehicle = vehicle.hardware(), context.loop.drive.hardware, vehicle
         if hardware == before:
             return
-        is_mode = vehicle.model != old.model
+        is_mode = replace(vehicle, model=old.model) == old
         context.loop.refit(hardware, is_same_body=is_mode)
         if is_mode:
             executive.monitor.ask_to_stop(now)

@@ -34,7 +34,7 @@ class Display:
 
     def __init__(self, node: Node, frame_id: str, model: FreeFlyer, scene: Scene) -> None:
         self._publisher = node.create_publisher(MarkerArray, "markers", LATCHED)
-        self._frame_id, self._model, self._fixed = frame_id, model, len(scene.world.obstacles)
+        self._frame_id, self.model, self._fixed = frame_id, model, len(scene.world.obstacles)
         ports = [drawing.port(model, port) for port in scene.ports if not port.target]
         self._scenery = {"zones": drawing.zones(scene.world), "ports": [*chain(*ports)]}
         self._drawn: dict[Obstacle, Marker] = {}
@@ -69,16 +69,16 @@ class Display:
         self._shown, self._state = shown, state
         groups: dict[str, Any] = {**self._scenery, "obstacles": self._obstacles(world, age)}
         if state is not None:
-            groups["robot"] = drawing.robot(self._model, state)
+            groups["robot"] = drawing.robot(self.model, state)
         if flight is not None:
-            groups["attitude"] = drawing.attitudes(self._model, flight.trajectory)
+            groups["attitude"] = drawing.attitudes(self.model, flight.trajectory)
         if poses := self._goal(targets, flight):
-            groups["goal"] = drawing.goal(self._model, poses)
+            groups["goal"] = drawing.goal(self.model, poses)
         if refusal is not None:
             robot = None if state is None else pose_of(state)
-            groups["refusal"] = drawing.refusal(self._model, refusal, robot)
+            groups["refusal"] = drawing.refusal(self.model, refusal, robot)
         picture = drawing.marker_array(self._frame_id, groups)
-        if self._model.dimension == 2:
+        if self.model.dimension == 2:
             drawing.put_on_table(picture.markers, height)
         self._publisher.publish(picture)
         rest = _REST_PER_WORK * (time.thread_time() - began)
@@ -88,7 +88,7 @@ class Display:
         """The waypoints and the goal or else, as in a dry run, where the latest plan ends."""
         if not targets and flight is not None and not flight.braking:
             return [pose_of(flight.trajectory.state[-1])]
-        name = attitude_part(self._model)
+        name = attitude_part(self.model)
         return [
             Pose(parts["position"].center, parts[name].center if name in parts else None)
             for parts in targets

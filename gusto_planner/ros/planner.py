@@ -243,6 +243,7 @@ class Planner(Node):
         now, (world, epoch) = messages.now_of(self), self._autopilot.world
         state = self._autopilot.state(now)
         refusal, targets = self._autopilot.refusal, self._autopilot.targets
+        self._display.model = self._autopilot.model  # with any payload
         self._display.show(world, now - epoch, state, flight, refusal, self._height, targets)
         self._marker.update(state, self._height)
 

@@ -146,6 +146,17 @@ def test_a_robot_in_space_flies_on_its_own_nozzles(on_nozzles, robot, dead):
     assert found(bench) == [f"thruster {index} is dead" for index in dead]
 
 
+def test_wheels_in_space_give_the_torque_for_no_gas(on_nozzles):
+    model = load_robot("intball2").model
+    wheels = {"wheel_max_torque": 0.01, "wheel_inertia": 0.001, "wheel_max_speed": 300}
+    model = replace(model, thrusters=replace(model.thrusters, **wheels), center_of_mass=None)
+    bench = on_nozzles(model, noise=0.0)
+    goal = bench.send([0, 0, 0], [0.5, 0.5, 0.5, 0.5])
+    assert bench.run(5, lambda: (bench.robot.wheel_speed < -1).all())
+    bench.assert_arrives(goal, 0)
+    assert bench.robot.spent < 1e-3
+
+
 def test_a_mass_that_is_not_the_files_is_estimated_and_flown(make_bench):
     bench = make_bench(mass_factor=3.0, noise=0.002)
     bench.run(1)

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from flight_fixtures import MODELS
 
+from gusto_planner import Payload
 from gusto_planner.problem import Scene
 from gusto_planner.simulate.camera import DepthCamera
 from gusto_planner.simulate.rig import Conditions, Rig
@@ -30,6 +31,7 @@ def recorded(tmp_path_factory):
     rig.run(1)
     rig.autopilot.set_obstacles(rig.now, "extra", [Sphere([3, 1.5, 0], 0.1, [0, 0, 0.01])])
     rig.autopilot.configure(rig.now, margin=0.03)
+    rig.autopilot.carry(rig.now, Payload(mass=0.1, position=[0, 0.1, 0]))
     assert rig.run(30, lambda: rig.outcome(goal))
     rig.sensor = lambda state: state * np.nan
     rig.run(1.2)

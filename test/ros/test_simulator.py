@@ -11,6 +11,7 @@ from nav_msgs.msg import Odometry
 from PIL import Image
 from rclpy.qos import DurabilityPolicy, ReliabilityPolicy
 from std_msgs.msg import Float64, Float64MultiArray
+from std_srvs.srv import Trigger
 
 from gusto_planner.files.shipped import config_folder
 from gusto_planner.ros.convert.geometry import xyz, xyzw
@@ -55,6 +56,30 @@ def test_thrusters_and_the_wheel_fly_the_table_robot(rig):
     assert not rig.node.count_subscribers("/wrench"), "only the thrusters drive it"
     simulator.terminate()
     assert simulator.wait(30) == 0
+
+
+def test_astrobee_names_a_dead_nozzle_and_takes_a_payload(rig):
+    robot = {"preset": "astrobee", "tank": 50}
+    space = {"robot": robot, "final_time": {"min": 1, "max": 90}, "time_weight": 0.03}
+    rig.start("node", scene=space, use_sim_time=True)
+    diagnostics, goals = (
+        rig.listen(DiagnosticArray, "/diagnostics"),
+        rig.publisher(PoseStamped, "goal_pose"),
+    )
+    rig.start("sim", scene=space, drive="thrusters", clock_speed=3, dead_thrusters=[1])
+    rig.until(lambda: value(diagnostics, "planner", "phase") == "idle")
+    goals.publish(rig.pose((0.4, 0.0, 0.0)))
+    rig.until(lambda: value(diagnostics, "planner", "status") == "arrived")
+    assert diagnostics[-1].status[0].message == "thruster 1 is dead"
+    assert 45 < float(value(diagnostics, "planner", "propellant_left")) < 49.5
+
+    assert "there is no thruster 12" in rig.set("failed_thrusters", [12]).reason
+    assert "position" in rig.set("payload", "{mass: 5}").reason
+    assert rig.set("failed_thrusters", [1]).successful
+    assert rig.set("payload", "{mass: 5, position: [0, 0.15, 0]}").successful
+    assert rig.call(Trigger, "refill").success
+    rig.until(lambda: value(diagnostics, "planner", "mass") == "14.584")
+    rig.until(lambda: float(value(diagnostics, "planner", "propellant_left")) > 49.5)
 
 
 def test_two_robots_fly_side_by_side_in_namespaces(rig, scene):
