@@ -1,7 +1,7 @@
 #!/usr/bin/env bash
-# Build msg/ and action/ into .venv, where its Python finds them with nothing more sourced.
+# Build msg/ and action/ into $VENV, where its Python finds them with nothing more sourced.
 set -euo pipefail
-venv=$PWD/.venv
+venv=$(realpath "${VENV:-.venv}")
 work=$venv/interfaces
 export PATH=$venv/bin:$PATH
 if [[ -z ${ROS_DISTRO:-} ]]; then

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import os
 import threading
 from collections import deque
 from collections.abc import Callable
@@ -27,9 +28,18 @@ _FEEDBACK_SECONDS = 0.2  # between looks for news
 _GOOD_PART = 0.1  # of the way
 _NOTHING = 0.02  # metres
 _KEEP_RESULT_SECONDS = 60
+# Before Jazzy a result's time counts from the goal's acceptance, so it must cover the flight too.
+_COUNT_FROM_ACCEPTANCE = "humble", "iron"
+_FLIGHTS_A_GOAL, _LEAST_FLIGHT_SECONDS = 4, 3600  # for replans, and for waits among other robots
 
 Submit = Callable[[Callable[[], Goal]], int]
 """Hands the autopilot the goal that a function reads, or its refusal, and returns the id."""
+
+
+def result_timeout(distribution: str, longest_flight: float) -> int:
+    """The seconds for which an action server is to keep results, on a release of ROS."""
+    flight = min(max(_FLIGHTS_A_GOAL * longest_flight, _LEAST_FLIGHT_SECONDS), 1e9)
+    return _KEEP_RESULT_SECONDS + int(flight) * (distribution in _COUNT_FROM_ACCEPTANCE)
 
 
 class GoalServer:
@@ -66,7 +76,7 @@ class GoalServer:
             callback_group=ReentrantCallbackGroup(),
             handle_accepted_callback=self._accept,
             cancel_callback=self._cancel,
-            result_timeout=_KEEP_RESULT_SECONDS,
+            result_timeout=result_timeout(os.environ.get("ROS_DISTRO", ""), autopilot.scene.final_time[1]),
         )
 
     def finish(self, event: Event, status: Any) -> None:

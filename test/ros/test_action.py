@@ -9,6 +9,7 @@ from action_msgs.msg import GoalStatus
 from rclpy.action import ActionClient
 
 from gusto_planner.flight.reports import Code
+from gusto_planner.ros.action_server import result_timeout
 from gusto_planner.ros.convert.geometry import xyz
 
 
@@ -79,3 +80,7 @@ def test_pre_emption_cancel_and_shutdown(rig, fly, ask):
     robot.process.send_signal(signal.SIGINT)
     rig.step = lambda: rig.executor.spin_once(0.02)
     assert outcome(rig, third) == (GoalStatus.STATUS_ABORTED, "stopped")
+
+
+def test_on_humble_a_result_outlasts_the_longest_flight():
+    assert [result_timeout(name, 7200.0) for name in ("humble", "jazzy", "")] == [28_860, 60, 60]
