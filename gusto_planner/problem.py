@@ -25,10 +25,12 @@ from gusto_planner.models.base import Model, Parts, Symbol
 from gusto_planner.models.checks import check_model
 from gusto_planner.models.freeflyer import FreeFlyer
 from gusto_planner.models.rules import Rule
-from gusto_planner.targets import Near, Target, bound_parts, check_part, check_targets
+from gusto_planner.targets import Near, Target, check_part
+from gusto_planner.visits import check_stop, stop_targets
 from gusto_planner.world import World
 
 OBJECTIVES = EFFORT, PROPELLANT = "effort", "propellant"
+ORDERS = GIVEN, BEST = "given", "best"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -183,12 +185,15 @@ class Problem(Scene):
     zero, or the identity attitude. Each part of `goal` is a value, `Within`, `Near` or `"free"`;
     left out, `velocity` and `angular_velocity` are zero and other parts are free. `waypoints` are
     passed in order, at times that the planner chooses; every part that they leave out is free.
+    With `waypoint_order="best"` it chooses their order too. A free-flyer's waypoint or goal may have
+    `dwell`, in seconds; `look_at`, a point; and `distance`, a range in which to pick a viewpoint.
     """
 
     start: Any
     goal: Mapping[str, Any]
     waypoints: Sequence[Mapping[str, Any]] = ()
     approach: Approach | None = None
+    waypoint_order: str = GIVEN
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -201,12 +206,15 @@ class Problem(Scene):
         settle(
             self,
             start=_state_vector(model, self.start),
-            goal=check_targets("goal", model, at_rest | dict(self.goal)),
+            goal=check_stop("goal", model, at_rest | dict(self.goal)),
             waypoints=tuple(
-                check_targets(f"waypoints[{i}]", model, waypoint)
+                check_stop(f"waypoints[{i}]", model, waypoint)
                 for i, waypoint in enumerate(self.waypoints)
             ),
         )
+        if self.waypoint_order not in ORDERS:
+            cause = f"expected {' or '.join(ORDERS)}, got {self.waypoint_order!r}"
+            raise ProblemError("waypoint_order", cause)
         if self.approach is not None:
             vector("approach.direction", self.approach.direction, model.dimension)
             port = self.goal.get("position")
@@ -215,12 +223,17 @@ class Problem(Scene):
 
     @cached_property
     def _stops(self) -> tuple[dict[str, Target], ...]:
-        return tuple(bound_parts(targets) for targets in (*self.waypoints, self.goal))
+        return tuple(stop_targets(self.model, stop) for stop in (*self.waypoints, self.goal))
 
 
 def stops(problem: Problem) -> tuple[dict[str, Target], ...]:
     """The bound parts of each waypoint, and last those of the goal."""
     return problem._stops
+
+
+def stop_names(problem: Problem) -> list[str]:
+    """What messages call each waypoint, and last the goal."""
+    return [*(f"waypoints[{i}]" for i in range(len(problem.waypoints))), "the goal"]
 
 
 def _state_vector(model: Model, given: Any) -> Array:

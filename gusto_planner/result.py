@@ -55,6 +55,7 @@ class Result:
     `costate` has one row for each sample of the trajectory. `shooting` says that the trajectory
     came from the shooting method, and `residual` is then how far Pontryagin's conditions are from
     holding, in scaled units. `trouble` is the position where a failed plan went wrong, if known.
+    `waypoint_times[i]` is when `waypoints[i]` is reached, and `waypoint_order` lists them as flown.
     """
 
     status: Status
@@ -69,6 +70,8 @@ class Result:
     solve_seconds: float = 0.0
     propellant: float | None = None
     delta_v: float | None = None
+    waypoint_times: tuple[float, ...] = ()
+    waypoint_order: tuple[int, ...] = ()
 
     @property
     def solved(self) -> bool:

@@ -33,6 +33,11 @@ class Near:
     radius: float
 
 
+@dataclass(frozen=True, eq=False)
+class Aim(Near):
+    """The attitudes whose x axis is that of the attitude `center`: any roll. `radius` is zero."""
+
+
 Target = Within | Near
 """A checked target. A single value is a `Near` of radius zero."""
 
@@ -82,7 +87,7 @@ def middle(target: Target) -> Array:
 
 def facing(name: str, target: Target, value: Array) -> Target:
     """The copy of a target nearest to `value`: angles repeat every turn, and -q equals q."""
-    if name == "orientation" and isinstance(target, Near) and target.center @ value < 0:
+    if name == "orientation" and type(target) is Near and target.center @ value < 0:
         return Near(-target.center, target.radius)
     if name not in ANGLES:
         return target
@@ -97,6 +102,11 @@ def nearest(name: str, target: Target, value: Array) -> Array:
     target = facing(name, target, value)
     if isinstance(target, Within):
         return np.asarray(np.clip(value, target.min, target.max))
+    if isinstance(target, Aim):
+        roll = rotations.multiply(rotations.inverse(target.center), value) * (1, 0, 0, 1)
+        return rotations.multiply(
+            target.center, roll / size if (size := norms(roll)) > 1e-9 else rotations.IDENTITY
+        )
     if target.radius == 0:
         return np.asarray(target.center)
     attitude = name == "orientation"
@@ -109,6 +119,9 @@ def nearest(name: str, target: Target, value: Array) -> Array:
 
 def misses(name: str, target: Target, values: Array) -> Array:
     """How far each row of `values` is from a target, in the part's units; radians for attitude."""
+    if isinstance(target, Aim):
+        turn = rotations.multiply(rotations.inverse(target.center), values)
+        return np.asarray(2 * np.arctan2(norms(turn[..., 1:3]), norms(turn[..., ::3])))
     offset = values - middle(target)
     if name == "orientation":
         offset = rotations.between(middle(target), values)

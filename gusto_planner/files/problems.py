@@ -19,7 +19,17 @@ from gusto_planner.files.worlds import read_world
 from gusto_planner.models import Model
 from gusto_planner.models.proximity import PassiveSafety, Plume
 from gusto_planner.models.rules import FaceForward, Pointing, Rule
-from gusto_planner.problem import OBJECTIVES, PROPELLANT, Approach, Cost, Port, Problem, Scene
+from gusto_planner.problem import (
+    GIVEN,
+    OBJECTIVES,
+    ORDERS,
+    PROPELLANT,
+    Approach,
+    Cost,
+    Port,
+    Problem,
+    Scene,
+)
 from gusto_planner.targets import FREE, Near, Within, middle
 
 MAX_WAYPOINTS = 100
@@ -39,7 +49,7 @@ _SCENE_KEYS = (
     "height",
     "ports",
 )
-_FLIGHT_KEYS = ("start", "goal", "waypoints", "approach")
+_FLIGHT_KEYS = ("start", "goal", "waypoints", "waypoint_order", "approach")
 _RULES: dict[str, Any] = {kind.name: kind for kind in (FaceForward, Pointing, PassiveSafety, Plume)}
 _AUTO = "auto"
 _BURNING = 0.1  # of a move, with `auto` under the cost of propellant: the rest is a coast
@@ -99,7 +109,7 @@ class Reader:
         model = self._models.get(vehicle.model, lambda: vehicle.model)
         world = entries.get("world", Field(None))
         values: dict[str, Any] = {
-            "final_time": _read_final_time(entries["final_time"]),
+            "final_time": _read_span(entries["final_time"]),
             "world": self._worlds.get(
                 (model.dimension, _identity(world)), lambda: read_world(world, model.dimension)
             ),
@@ -236,7 +246,7 @@ def _few(entries: dict[str, Field], key: str, limit: int) -> list[Field]:
     return entries[key].items(limit) if key in entries else []
 
 
-def _read_final_time(field: Field) -> Any:
+def _read_span(field: Field) -> Any:
     if isinstance(field.value, Mapping):
         span = field.record(("min", "max"))
         return span["min"].number(), span["max"].number()
@@ -273,7 +283,10 @@ def _read_flight(document: Field, entries: dict[str, Field], scene: Scene) -> Pr
     waypoints = [_read_targets(item, model) for item in _few(entries, "waypoints", MAX_WAYPOINTS)]
     cone = entries.get("approach")
     approach = None if cone is None else _read_approach(cone, model.dimension)
-    return document.build(scene.problem, start, goal, waypoints=waypoints, approach=approach)
+    order = entries["waypoint_order"].choice(ORDERS) if "waypoint_order" in entries else GIVEN
+    return document.build(
+        scene.problem, start, goal, waypoints=waypoints, approach=approach, waypoint_order=order
+    )
 
 
 def _read_approach(field: Field, dimension: int) -> Approach:
@@ -309,8 +322,17 @@ def _with_own_port(scene: Scene, flight: Problem) -> Scene:
 
 
 def _read_targets(field: Field, model: Model) -> dict[str, Any]:
-    parts = field.entries(model.state_parts)
-    return {name: _read_target(entry, model.state_parts[name]) for name, entry in parts.items()}
+    readers: dict[str, Callable[[Field], Any]] = {
+        "dwell": Field.number,
+        "distance": _read_span,
+        "look_at": lambda own: own.vector(model.dimension),
+    }
+    return {
+        name: readers[name](entry)
+        if name in readers
+        else _read_target(entry, model.state_parts[name])
+        for name, entry in field.entries([*model.state_parts, *readers]).items()
+    }
 
 
 def _read_target(field: Field, size: int) -> Any:

@@ -61,6 +61,7 @@ def save_result(
     }
     if result.trajectory is not None:
         content |= {key: getattr(result.trajectory, key) for key in _SAMPLES}
+        content |= {key: getattr(result, key) for key in ("waypoint_times", "waypoint_order")}
         if document is None:
             content["vehicle"] = describe_vehicle(result.trajectory)
     content["costate"] = result.costate
@@ -114,6 +115,8 @@ def load_result(path: str | os.PathLike[str], problem: Problem | None = None) ->
         for key in ("cost", "propellant", "delta_v", "solve_seconds")
         if key in entries
     }
+    for key, kind in (("waypoint_times", float), ("waypoint_order", int)):
+        values[key] = tuple(kind(item.number()) for item in entries.get(key, Field(None)).items())
     if "costate" in entries:
         values["costate"] = _array(entries["costate"])
     if "trouble" in entries:

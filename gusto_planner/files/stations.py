@@ -8,13 +8,14 @@ from typing import Any
 import numpy as np
 
 from gusto_planner import rotations
-from gusto_planner.arrays import Array, unit
+from gusto_planner.arrays import Array, nonnegative, unit
 from gusto_planner.files.errors import warn
 from gusto_planner.files.fields import Field
 from gusto_planner.files.formats.collisions import Pose
 from gusto_planner.models import FreeFlyer, Model
 
 _STATIONS = ("Station", "ModuleBayStation")
+_WAITS = ("wait", "stationkeep")  # Astrobee takes a command's type in any case
 _SETPOINT_SIZE = 20  # time, position, velocity, acceleration, quaternion, and its two rates
 _SAME_PLACE, _SAME_ANGLE = 1e-3, 1e-4  # metres and radians: Astrobee keeps plans in 32 bits
 
@@ -37,8 +38,12 @@ def with_stations(entries: dict[str, Field], model: Model) -> dict[str, Field]:
     ends = {}
     for key, index in (("start", 0), ("goal", -1)):
         if key not in entries:
-            ends[key] = source.holding(stations[index])
+            ends[key] = source.holding(
+                {k: v for k, v in stations[index].items() if k != "dwell" or index}
+            )
     for key, index in (("start", 0), ("goal", -1)):
+        if stations and "dwell" in stations[index] and not (key == "goal" and key in ends):
+            continue  # its wait is still to be made
         if stations and (key in ends or _is_at(entries[key].value, stations[index])):
             del stations[index]
     return entries | ends | {"waypoints": source.holding(stations)}
@@ -47,7 +52,7 @@ def with_stations(entries: dict[str, Field], model: Model) -> dict[str, Field]:
 def _is_at(end: Any, station: dict[str, Any]) -> bool:
     """Whether a start or a goal makes a station needless."""
     given = end if isinstance(end, Mapping) else {}
-    parts = station.keys() - {"velocity", "angular_velocity"}
+    parts = station.keys() - {"velocity", "angular_velocity", "dwell"}
     unturned = {"orientation": [0, 0, 0, 1], "yaw": [0]}
     return all(np.array_equal(given.get(key, unturned.get(key)), station[key]) for key in parts)
 
@@ -60,7 +65,9 @@ def _read_stations(file: Field, model: FreeFlyer) -> list[dict[str, Any]]:
     items = entries["sequence"].items()
     for i, item in enumerate(items):
         kind, keys = item.typed((*_STATIONS, "Segment")), item.entries()
-        commands |= {_command(step) for step in keys.get("sequence", Field(None)).items()}
+        steps = keys.get("sequence", Field(None)).items()
+        waits = [step for step in steps if kind != "Segment" and _command(step).lower() in _WAITS]
+        commands |= {_command(step) for step in steps if step not in waits}
         if kind == "Segment":
             stopping = _is_set(keys, "stopAtEnd")
             continue
@@ -74,6 +81,8 @@ def _read_stations(file: Field, model: FreeFlyer) -> list[dict[str, Any]]:
             station |= {part: [0.0] * model.state_parts[part] for part in rates}
         if stations and _is_at(station, stations[-1]):
             station = stations.pop() | station
+        if seconds := sum(map(_duration, waits)):
+            station["dwell"] = station.get("dwell", 0.0) + seconds
         stations.append(station)
     if not stations:
         raise entries["sequence"].error("has no station")
@@ -84,6 +93,11 @@ def _read_stations(file: Field, model: FreeFlyer) -> list[dict[str, Any]]:
 
 def _command(step: Field) -> str:
     return step.entries().get("type", Field("unnamed")).text()[:40]
+
+
+def _duration(wait: Field) -> float:
+    wait.require(keys := wait.entries(), "duration")
+    return keys["duration"].build(nonnegative, "", keys["duration"].number())
 
 
 def _is_set(keys: dict[str, Field], name: str) -> bool:

@@ -129,7 +129,7 @@ class Attempts:
                 continue
             trajectory = as_trajectory(problem.model, candidate.guess)
             if (verdict := verify(self._problem, trajectory)).ok:
-                return _solved(candidate, trajectory, verdict), verdict, candidate.guess
+                return _solved(problem, candidate, trajectory, verdict), verdict, candidate.guess
             solved = replace(setup, guess=candidate.guess)
             following = repaired(problem, solved, verdict, candidate.breach)
             if following is None:
@@ -137,12 +137,15 @@ class Attempts:
             setup = following
 
 
-def _solved(candidate: Candidate, trajectory: Trajectory, verdict: Verdict) -> Result:
+def _solved(
+    problem: Problem, candidate: Candidate, trajectory: Trajectory, verdict: Verdict
+) -> Result:
     shot, costate = None not in candidate.residuals, candidate.costate
     if len(costate) < len(time := trajectory.time):
         costate = np.column_stack(
             [np.interp(time, candidate.guess.grid.time, p) for p in costate.T]
         )
+    grid, count = candidate.guess.grid, len(problem.waypoints)
     return Result(
         status=Status.SOLVED,
         trajectory=trajectory,
@@ -151,6 +154,8 @@ def _solved(candidate: Candidate, trajectory: Trajectory, verdict: Verdict) -> R
         costate=costate,
         propellant=verdict.propellant,
         delta_v=verdict.delta_v,
+        waypoint_times=tuple(grid.time[grid.ends[:count] + 1].tolist()),
+        waypoint_order=tuple(range(count)),
         residual=max(r or 0.0 for r in candidate.residuals) if shot else None,
     )
 

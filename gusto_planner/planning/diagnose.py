@@ -10,7 +10,7 @@ import numpy as np
 from gusto_planner.arrays import Array, norms
 from gusto_planner.models import MODELS, Airplane, Dubins, FreeFlyer
 from gusto_planner.models.orbit import impulse_response
-from gusto_planner.problem import Problem, stops
+from gusto_planner.problem import Problem, stop_names, stops
 from gusto_planner.result import Result, Status
 from gusto_planner.search.guess.legs import free_points, start_part, start_size
 from gusto_planner.search.guess.ways import route_radii
@@ -46,8 +46,7 @@ def cramped_stop(problem: Problem, needed: float) -> Result | None:
 
 
 def _named_stops(problem: Problem) -> dict[str, dict[str, Target]]:
-    names = [*(f"waypoints[{i}]" for i in range(len(problem.waypoints))), "the goal"]
-    return dict(zip(names, stops(problem), strict=True))
+    return dict(zip(stop_names(problem), stops(problem), strict=True))
 
 
 def _tightest(
@@ -70,7 +69,7 @@ def _blocked(
     time = 0.0
     if name == "the goal" and shortest == longest:
         world, time = problem.world, longest
-    exact = {part: t.center for part, t in targets.items() if isinstance(t, Near) and t.radius == 0}
+    exact = {part: t.center for part, t in targets.items() if type(t) is Near and t.radius == 0}
     outer, _, inner = route_radii(problem)
     center = middle(target)
     if "position" in exact and (outer == inner or {"orientation", "yaw"} & set(exact)):

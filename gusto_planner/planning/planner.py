@@ -16,8 +16,9 @@ from gusto_planner.options import DEFAULT_SOLVER, Options, Stopped
 from gusto_planner.planning.advice import advised
 from gusto_planner.planning.attempt import Attempts
 from gusto_planner.planning.diagnose import cramped_stop, refuse, time_bound
+from gusto_planner.planning.tours import is_tour, plan_tour
 from gusto_planner.problem import PROPELLANT, Problem
-from gusto_planner.result import Result, Status
+from gusto_planner.result import Iteration, Result, Status
 from gusto_planner.search.guess import cold_guesses, is_blocked, warm_guess
 from gusto_planner.search.route import NoRoute
 from gusto_planner.trajectory import Trajectory
@@ -57,14 +58,18 @@ def plan(
         time_limit=time_limit,
         cancel=cancel,
     )
-    attempts = Attempts(problem, options)
+    history: list[Iteration] = []
+
+    def solve(part: Problem, own: Options) -> Result:
+        return refuse(part) or _solve(part, own, Attempts(part, own, history))
+
     try:
         options.check()
-        result = refuse(problem) or _solve(problem, options, attempts)
+        result = plan_tour(problem, options, solve) if is_tour(problem) else solve(problem, options)
         result = advised(problem, result)
     except Stopped as stop:
         result = Result(status=stop.status, message=str(stop))
-    return replace(result, history=tuple(attempts.history), solve_seconds=options.elapsed())
+    return replace(result, history=tuple(history), solve_seconds=options.elapsed())
 
 
 def _solve(problem: Problem, options: Options, attempts: Attempts) -> Result:

@@ -30,6 +30,8 @@ def prepare(scene: Scene) -> None:
     load_kernels()
     shortest, longest = scene.final_time
     legs = len(leg_targets(scene)) if isinstance(scene, Problem) else 1
+    if isinstance(scene, Problem) and all(stop.get("dwell") for stop in scene.waypoints):
+        legs -= len(scene.waypoints)  # each is planned on its own
     clocks = clocks_for(legs, legs > 1 or shortest < longest)
     walled = on_safe_sides(scene) if isinstance(scene, Problem) else None
     _prepare_system(System.of(scene), System.planned(walled or scene), clocks)

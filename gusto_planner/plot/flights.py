@@ -15,6 +15,7 @@ from gusto_planner.plot import style
 from gusto_planner.plot.geometry import CIRCLE, body_axes, silhouette, spatial
 from gusto_planner.plot.view import View
 from gusto_planner.problem import Problem, stops
+from gusto_planner.result import Result
 from gusto_planner.targets import Near, middle
 from gusto_planner.trajectory import Trajectory
 from gusto_planner.verify.clearance import spheres
@@ -160,6 +161,25 @@ def draw_targets(view: View, problem: Problem) -> None:
         angles = np.linspace(-cone.half_angle, cone.half_angle, 9)[:, None]
         rim = tip + cone.length * (np.cos(angles) * along + np.sin(angles) * across)
         view.polygons([view.project(np.vstack([tip, rim]))], lw=0.6, **region)
+
+
+def draw_visits(view: View, problem: Problem, result: Result) -> None:
+    """Each waypoint's number, where it is reached, and the line of sight of each `look_at`."""
+    places = [middle(stop["position"]) if "position" in stop else None for stop in stops(problem)]
+    if (flight := result.trajectory) is not None and len(result.waypoint_times) == len(
+        problem.waypoints
+    ):
+        states = flight.sample([*result.waypoint_times, flight.duration])[0]
+        places = list(positions(problem.model, states))
+    for i, (stop, place) in enumerate(zip((*problem.waypoints, problem.goal), places, strict=True)):
+        if (target := stop.get("look_at")) is not None:
+            ends = np.array([target if place is None else place, target])
+            looks = {"lw": 0.8, "ls": "--", "marker": "x", "ms": 4, "markevery": [1], "zorder": 7}
+            view.line(ends, color=style.MUTED, label="line of sight", **looks)
+        if i < len(problem.waypoints) and (at := target if place is None else place) is not None:
+            disc = {"boxstyle": "circle,pad=0.15", "fc": style.GOAL, "ec": "white", "lw": 0.6}
+            text = {"ha": "center", "va": "center", "size": 7, "color": "white", "zorder": 9.5}
+            view.axes.annotate(str(i), view.project(at), bbox=disc, **text)
 
 
 def draw_iterates(view: View, paths: Sequence[Array]) -> None:

@@ -26,6 +26,7 @@ _WIDTH = 12.5
 _VIEW_HEIGHT = 5.0
 _CHART_HEIGHT = 1.85
 _MOST_IN_A_ROW = 7
+_MOST_LEGS_WITH_ITERATES = 4  # on a longer tour, they would hide the plan
 _CLOSE_UP = 0.1  # of the main view's width, to each side of the flight's end
 
 
@@ -36,6 +37,8 @@ def plot_result(
     model, trajectory = problem.model, result.trajectory
     iterates = [step.path for step in result.history if step.path is not None]
     iterates = [points for points in iterates if np.isfinite(points).all()]
+    if len(problem.waypoints) > _MOST_LEGS_WITH_ITERATES:
+        iterates = []
     marks, trouble = [flights.landmarks(problem)], _trouble(problem, result)
     panels: list[Chart] = []
     if trajectory is not None:
@@ -48,6 +51,9 @@ def plot_result(
                     charts.chart_propellant, model=model, rules=problem.constraints, plan=planned
                 )
             )
+    marks += [
+        stop["look_at"][None] for stop in (*problem.waypoints, problem.goal) if "look_at" in stop
+    ]
     if trouble is not None:
         marks.append(trouble[None])
     if result.history:
@@ -64,6 +70,7 @@ def plot_result(
             else:
                 flights.draw_path(view, marks[1])
                 flights.draw_encounters(view, trajectory)
+            flights.draw_visits(view, problem, result)
             orbits.draw_rules(view, problem)
             if trajectory is not None and _in_orbit(problem):
                 orbits.draw_burns(view, problem, trajectory, labelled=view is views[0])

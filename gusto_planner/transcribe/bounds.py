@@ -17,7 +17,7 @@ from gusto_planner.grid import Grid, InitialGuess
 from gusto_planner.models.actuated import Actuated, ByNozzle
 from gusto_planner.models.base import Limit
 from gusto_planner.problem import Problem, stops
-from gusto_planner.targets import Near, Target, facing, middle
+from gusto_planner.targets import Aim, Near, Target, facing, middle
 from gusto_planner.transcribe.affine import (
     BALL,
     EQUALITY,
@@ -92,8 +92,10 @@ def _reach(at: Points, name: str, part: slice, target: Target, size: float) -> I
     offset, radius = target.center / size, target.radius / size
     if name == "orientation":
         # The vector part of the turn from the target is linear in q, and sin(angle / 2) long.
-        matrix = rotations.left_matrix(rotations.inverse(target.center))[:3] / size
-        offset, radius = np.zeros(3), np.sin(min(target.radius, np.pi) / 2) / size
+        # A roll is the first number of that.
+        first = int(isinstance(target, Aim))
+        matrix = rotations.left_matrix(rotations.inverse(target.center))[first:3] / size
+        offset, radius = np.zeros(3 - first), np.sin(min(target.radius, np.pi) / 2) / size
     if radius < _POINT_RADIUS:
         yield Bound(EQUALITY, at, part.start, matrix, offset)
     else:

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import Any
 
 import casadi as ca
 import numpy as np
@@ -15,7 +16,7 @@ from gusto_planner.models.base import Limit, Model, dynamics, symbols
 from gusto_planner.models.batch import Batch
 from gusto_planner.models.freeflyer import FreeFlyer
 from gusto_planner.models.integration import runge_kutta
-from gusto_planner.problem import PROPELLANT, Problem, stops
+from gusto_planner.problem import PROPELLANT, Problem, stop_names, stops
 from gusto_planner.system import System
 from gusto_planner.targets import middle, misses
 from gusto_planner.trajectory import Trajectory
@@ -108,10 +109,12 @@ def verify(problem: Problem, trajectory: Trajectory) -> Verdict:
     return Verdict(tuple(found), cost, trouble, spent, delta_v)
 
 
-def fly(model: Model, start: Array, plan: Trajectory) -> Trajectory | None:
-    """The true flight under a plan's controls, in steps halved until it no longer changes."""
+def fly(model: Model, start: Array, plan: Trajectory, cuts: int = 2) -> Trajectory | None:
+    """The true flight under a plan's controls, in steps halved until it no longer changes.
+
+    Each interval is at first cut into `cuts` steps.
+    """
     step, previous = _stepper(model), None
-    cuts = 2
     while cuts * len(plan.time) <= _MOST_STEPS:
         time, control = subdivided(plan.time[:, None], cuts), subdivided(plan.control, cuts)
         flown = step(start[None], control[:-1], control[1:], time[1:] - time[:-1])[0]
@@ -167,13 +170,21 @@ def _targets(
 ) -> Iterator[Fault]:
     layout, since = problem.model.states, 0
     *waypoints, goal = stops(problem)
-    for number, waypoint in enumerate(waypoints):
+    resting = [*waypoints, goal] if _dwell(problem, problem.goal) else waypoints
+    for name_of_stop, asked, waypoint in zip(
+        stop_names(problem), (*problem.waypoints, problem.goal), resting, strict=False
+    ):
         excess = np.zeros(len(times) - since)
         for name, target in waypoint.items():
             gap = misses(name, target, state[since:, layout[name]])
             excess = np.maximum(excess, gap / tolerance[name])
         if excess.min() > 1:
-            yield Fault("goal", f"waypoints[{number}] is missed", times[since + excess.argmin()])
+            yield Fault("goal", f"{name_of_stop} is missed", times[since + excess.argmin()])
+        elif dwell := _dwell(problem, asked):
+            there = np.flatnonzero(np.diff(excess <= 1, prepend=False, append=False)) + since
+            arrived, left = times[there[::2]], times[there[1::2] - 1]
+            if (left - arrived).max() < dwell * (1 - 1e-9):
+                yield Fault("goal", f"the dwell at {name_of_stop} is cut short", left[0])
         since += int((excess <= 1).argmax())
     for name, target in goal.items():
         end = state[-1, layout[name]]
@@ -188,6 +199,10 @@ def _targets(
         asked = f"between {shortest:.12g} and {longest:.12g} s"
         asked = f"the {longest:.12g} s asked for" if shortest == longest else asked
         yield Fault("time", f"the final time, {times[-1]:.12g} s, is not {asked}", times[-1])
+
+
+def _dwell(problem: Problem, stop: Mapping[str, Any]) -> float:
+    return 0.0 if "dwell" in problem.model.states else float(stop.get("dwell", 0.0))
 
 
 def limit_excess(limit: Limit, values: Array) -> float:

@@ -1,0 +1,1 @@
+"""Tours: where to look from, and in which order to fly."""
