@@ -15,6 +15,7 @@ rosidl_generate_interfaces(${PROJECT_NAME}
   msg/Approach.msg
   msg/Rule.msg
   msg/Status.msg
+  msg/Visit.msg
   msg/Trajectory.msg
   msg/TrajectoryPoint.msg
   DEPENDENCIES action_msgs builtin_interfaces geometry_msgs std_msgs

@@ -185,8 +185,8 @@ class Problem(Scene):
     zero, or the identity attitude. Each part of `goal` is a value, `Within`, `Near` or `"free"`;
     left out, `velocity` and `angular_velocity` are zero and other parts are free. `waypoints` are
     passed in order, at times that the planner chooses; every part that they leave out is free.
-    With `waypoint_order="best"` it chooses their order too. A free-flyer's waypoint or goal may have
-    `dwell`, in seconds; `look_at`, a point; and `distance`, a range in which to pick a viewpoint.
+    With `waypoint_order="best"` it chooses their order too. A free-flyer's waypoint or goal may
+    have `dwell`, in seconds; `look_at`, a point; and `distance`, the range of its viewpoint.
     """
 
     start: Any

@@ -15,6 +15,7 @@ uint8 GIVING_WAY=11         # flying to a place out of its way
 uint8 FLEET_FAULT=12        # a robot of the fleet is silent, or its messages cannot be used
 uint8 POSE_RESET=13         # the localiser has stepped: the robot stays, and plans anew
 uint8 BODY_CHANGED=14       # a thruster has failed, or the mass is not as it was told
+uint8 WAYPOINT_REACHED=15   # passed or, with a dwell or a look_at, settled at
 
 # How a goal ends
 uint8 ARRIVED=20
@@ -45,5 +46,6 @@ uint8 code
 string name                 # the code in words, such as "goal_in_collision"
 string message
 uint64 goal_id              # goals count from 1; 0 if this is about no goal
+int32 waypoint -1           # with WAYPOINT_REACHED, its index in the goal
 bool finished               # true exactly once for each goal: this is its outcome
 float64 planning_seconds    # the wall time of the goal's latest solve

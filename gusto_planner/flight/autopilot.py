@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from os import PathLike
 from typing import Any
@@ -221,9 +221,13 @@ class Autopilot:
         """Ask for a flight to a pose, and return the goal's id. A bad goal is refused by an event.
 
         `attitude` is a quaternion or a yaw, and None leaves it free. A port's pose docks. The terms
-        are the fields of the action `fly`; a waypoint is a position, or a pair with its attitude.
+        are the fields of the action `fly`; a waypoint is a position, a pair with its attitude, or
+        a mapping of `position`, `attitude`, `dwell`, `look_at` and `distance`.
         """
-        waypoints = [_pose_of(waypoint) for waypoint in terms.pop("waypoints", ())]
+        try:
+            waypoints = [_pose_of(waypoint) for waypoint in terms.pop("waypoints", ())]
+        except TypeError as error:
+            return self.request(now, f"waypoints: {error}")
         return self.request(now, Goal(Pose(position, attitude), waypoints=waypoints, **terms))
 
     def request(self, now: float, goal: Goal | str) -> int:
@@ -412,7 +416,9 @@ def _recorder(autopilot: Autopilot, values: Any, workers: Any, threads: bool) ->
 
 
 def _pose_of(waypoint: Any) -> Pose:
-    """A waypoint that is given as a position, or as a pair of a position and an attitude."""
+    """A waypoint that is given as a position, a pair of that and an attitude, or a mapping."""
+    if isinstance(waypoint, Mapping):
+        return Pose(**waypoint)
     if isinstance(waypoint, Pose):
         return waypoint
     return Pose(*waypoint) if np.ndim(waypoint[0]) else Pose(waypoint)

@@ -117,7 +117,7 @@ class Core:
                     length(mission.position - robot.position),
                     math.nan,
                 )
-                ahead = len(mission.targets_after(now)) - 1
+                ahead = len(mission.targets_after(now)) - 1 + mission.tour.beyond
                 return Progress(
                     mission.id, self.phase(now), robot.state, *left, ahead, mission.replans
                 )

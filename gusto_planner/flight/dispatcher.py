@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import time
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 from threading import Event
@@ -16,11 +17,13 @@ from gusto_planner.flight.fleet.announcement import Rank
 from gusto_planner.flight.fleet.traffic import Traffic
 from gusto_planner.flight.mission import Mission
 from gusto_planner.flight.plan import Plan
+from gusto_planner.flight.planning.itinerary import settle_tour
 from gusto_planner.flight.planning.moves import Move, Situation, choose_move
 from gusto_planner.flight.planning.request import NoPlanError, Planner, PlanRequest
 from gusto_planner.flight.reports import Code, Failure
 from gusto_planner.flight.snapshot import Constraints
 from gusto_planner.flight.tasks.give_way import give_way
+from gusto_planner.flight.tour import Stops
 from gusto_planner.flight.worker import Worker
 from gusto_planner.models import FreeFlyer
 from gusto_planner.result import Status
@@ -60,7 +63,7 @@ class Answer(NamedTuple):
     """What came of a job, and the wall time that it took."""
 
     job: Job
-    outcome: Move | Failure
+    outcome: Move | Stops | Failure
     seconds: float
 
 
@@ -119,7 +122,10 @@ class Dispatcher:
         changes = context.member.peers.changes
         self.job = Job(mission, request, gate.basis(join), now, context.version, changes)
         mission.retry.circumstances = self.circumstances(now)
-        self._worker.submit(now, partial(_decide, planner, self._situation(now, self.job, traffic)))
+        situation, tour = self._situation(now, self.job, traffic), mission.tour
+        move = partial(choose_move, planner, situation)
+        work = move if tour.is_settled else partial(settle_tour, tour.goal, request)
+        self._worker.submit(now, partial(_decide, work))
         return True
 
     def poll(self, now: float) -> Answer | None:
@@ -175,7 +181,13 @@ class Dispatcher:
             mission.id == 0, round(now, 3), member.membership.instance
         )
         # A robot that waits chooses again and again, but its plan without the others lasts.
-        basis = mission, context.gate.timeline, snapshot.world, snapshot.settings, snapshot.model
+        basis = (
+            mission.task,
+            context.gate.timeline,
+            snapshot.world,
+            snapshot.settings,
+            snapshot.model,
+        )
         lasts = traffic.neighbours and request.can_wait and context.gate.timeline is not None
         lasts = lasts and not snapshot.world.moving and mission.goal.target is None
         self._alone = basis, self._alone[1] if lasts and basis == self._alone[0] else None
@@ -191,10 +203,12 @@ class Dispatcher:
         return job.request.start.position[None] if track is None else track[:, 1:]
 
 
-def _decide(planner: Planner, situation: Situation, cancel: Event) -> tuple[Move | Failure, float]:
+def _decide(
+    work: Callable[[Event], Move | Stops], cancel: Event
+) -> tuple[Move | Stops | Failure, float]:
     began = time.perf_counter()
     try:
-        outcome: Move | Failure = choose_move(planner, situation, cancel)
+        outcome: Move | Stops | Failure = work(cancel)
     except NoPlanError as error:
         outcome = Failure(
             _CODES.get(error.status, Code.PLANNER_ERROR), error.message, error.trouble

@@ -12,6 +12,7 @@ from gusto_planner.arrays import ProblemError
 from gusto_planner.control.body import Motion, capabilities
 from gusto_planner.control.timeline import Flight
 from gusto_planner.flight import backup
+from gusto_planner.flight.arrivals import Arrivals
 from gusto_planner.flight.commit import Ruling, Verdict
 from gusto_planner.flight.context import Context
 from gusto_planner.flight.dispatcher import Answer, Dispatcher
@@ -20,11 +21,9 @@ from gusto_planner.flight.goals import Goal
 from gusto_planner.flight.lifecycle import HELD_UP, ON_ITS_PLAN, State, Trigger
 from gusto_planner.flight.mission import Mission
 from gusto_planner.flight.missions import Missions
-from gusto_planner.flight.monitors.arrival import check_arrival
 from gusto_planner.flight.monitors.collision import CollisionMonitor
 from gusto_planner.flight.offers import Offer, Offers
 from gusto_planner.flight.pacer import Hindrance, Pacer
-from gusto_planner.flight.plan import Prefix
 from gusto_planner.flight.planning.moves import Move
 from gusto_planner.flight.planning.segments import make_plan
 from gusto_planner.flight.reports import Code, Failure, Refusal
@@ -34,7 +33,6 @@ from gusto_planner.models import FreeFlyer
 
 _RETRY_PAUSE = 0.5
 _MOST_MISHAPS = 3  # that are retried although nothing has changed
-_MOST_TRIMS = 3
 _REVIEW_PERIOD = 0.1  # seconds between a task's looks at its plan
 _NOTICE = 0.1  # seconds before its start at which an extension is published
 _LATE = 1.0  # seconds past a deadline by which a flight that is committed may still arrive
@@ -49,6 +47,7 @@ class Executive:
         self.monitor = CollisionMonitor(context, checker)
         self._dispatcher, self._offers = Dispatcher(context, planner), Offers(context)
         self._fleet = GiveAndTake(context, self.missions)
+        self._arrivals = Arrivals(context, self.missions, self.brake)
         self._reviewed = -math.inf
 
     @property
@@ -119,7 +118,7 @@ class Executive:
             self._extend(now, robot, running)
         self._plan(now, robot, urgent or self.missions.previews.first)
         if running and running is self.missions.running and running.prefix:
-            self._check_arrival(now, robot, running, running.prefix)
+            self._arrivals.check(now, robot, running, running.prefix)
 
     # Planning
 
@@ -161,7 +160,10 @@ class Executive:
         mission.planning_seconds = journal.counts["planning_seconds"] = seconds
         journal.counts["plans"] += 1
         if isinstance(move, Failure):
-            self._fail(now, mission, move)
+            self._fail(now, mission, move._replace(message=mission.named(move.message)))
+        elif not isinstance(move, Move):
+            mission.tour.settle(move)
+            mission.begin_leg(task_for(now, mission.tour.leg(), self._context.ports))
         elif lack := move.alone.shortage(self._context.propellant_left):
             self._fail(now, mission, Failure(Code.INFEASIBLE, lack))
         elif mission.goal.plan_only:
@@ -358,25 +360,6 @@ class Executive:
         if settings.goal_patience and mission.headway.stalled > patience:
             cause = mission.why_stalled(self.pacer.fault(now))
             self.give_up(now, mission, Failure(Code.NO_PROGRESS, cause))
-
-    def _check_arrival(self, now: float, robot: Motion, mission: Mission, prefix: Prefix) -> None:
-        task, due = mission.task, max(mission.arrival, mission.window[0])
-        if now < due or (task.is_endless and not mission.id):
-            return
-        mission.settling_since = min(mission.settling_since, now)
-        there, seconds = task.destination(now, prefix), now - mission.settling_since
-        model, doubt = self._context.model, self._context.loop.uncertainty
-        if outcome := check_arrival(model, mission.goal, robot, there, seconds, doubt):
-            is_one_way = capabilities(model).must_turn
-            if outcome[0] is Code.NOT_SETTLED and is_one_way and mission.trims < _MOST_TRIMS:
-                mission.trims += 1
-                self.brake(now, robot)  # and so to a plan that turns, which feedback cannot do
-                return
-            spent = self._context.loop.drive.spent - mission.spent_before
-            message = f"{outcome[1]}; {spent:.3g} N·s of propellant spent"
-            self.missions.end(now, mission, outcome[0], message, prefix.flight)
-            if task.is_endless:  # the goal has ended, and the robot goes on with its task
-                self.missions.running = mission.sequel()
 
     def _stop_work_on(self, mission: Mission) -> None:
         if self._dispatcher.job and self._dispatcher.job.mission is mission:

@@ -13,28 +13,40 @@ from gusto_planner.control.body import attitude_part
 from gusto_planner.flight.docking.target import Target
 from gusto_planner.models import FreeFlyer
 from gusto_planner.models.rules import Rule
-from gusto_planner.problem import Approach
+from gusto_planner.problem import GIVEN, ORDERS, Approach
 from gusto_planner.targets import Near, check_part
+from gusto_planner.visits import check_stop
 
 POSITION_TOLERANCE = 0.02
 ANGLE_TOLERANCE = float(np.radians(2.0))
 _DOCKED = 0.005, ANGLE_TOLERANCE / 2
 _FOLLOWING = 0.01, ANGLE_TOLERANCE / 2
-MAX_WAYPOINTS = 50
+MAX_WAYPOINTS = 100
 MAX_RULES = 20
 
-Targets = dict[str, Near]
+Targets = dict[str, Any]
+"""A `Near` for each part of the state that is bound, and a waypoint's `dwell`."""
 
 
 @dataclass(frozen=True, eq=False)
 class Pose:
     """A position with a quaternion `[x, y, z, w]`, or on a table 2 numbers with a yaw.
 
-    An `attitude` of None is free.
+    An `attitude` of None is free. At a waypoint the robot may rest for `dwell` seconds, with its x
+    axis towards `look_at`. With a `distance` from that, a pair of the least and the most metres,
+    the `position` is None and the planner picks a viewpoint.
     """
 
-    position: Any
+    position: Any = None
     attitude: Any = None
+    dwell: float | None = None
+    look_at: Any = None
+    distance: Any = None
+
+    @property
+    def is_visit(self) -> bool:
+        """Whether the robot comes to rest at this waypoint."""
+        return self.dwell is not None or self.look_at is not None
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,7 +60,8 @@ class Goal:
     With a `target`, or the name of one that is observed, the pose and the approach are in its
     frame. `port` names a port of the scene, in place of the pose, the `approach` and its `host`.
     `clearance` replaces the scene's, and `rules` add to the scene's. `earliest` and `deadline`
-    bound the arrival, in seconds from the request; a deadline of zero is none.
+    bound the arrival, in seconds from the request; a deadline of zero is none. With a
+    `waypoint_order` of `best`, the planner chooses the order of the waypoints.
     """
 
     pose: Pose
@@ -64,6 +77,7 @@ class Goal:
     rules: Sequence[Rule] = ()
     earliest: float = 0.0
     deadline: float = 0.0
+    waypoint_order: str = GIVEN
 
     @property
     def has_times(self) -> bool:
@@ -93,11 +107,28 @@ def targets(model: FreeFlyer, goal: Goal) -> list[Targets]:
     _check_terms(model, goal)
     distance, angle = tolerances(goal)
     slack = max(distance - POSITION_TOLERANCE, 0.0), max(angle - ANGLE_TOLERANCE, 0.0)
-    passed = [_at(f"waypoints[{i}]", model, p, 0.0, 0.0) for i, p in enumerate(goal.waypoints)]
+    passed = [_passing(f"waypoints[{i}]", model, p) for i, p in enumerate(goal.waypoints)]
     return [*passed, _at("goal", model, goal.pose, *slack)]
 
 
+def as_stop(model: FreeFlyer, waypoint: Pose) -> dict[str, Any]:
+    """A waypoint as a `Problem` takes it."""
+    given = vars(waypoint) | {attitude_part(model): waypoint.attitude, "attitude": None}
+    return {key: value for key, value in given.items() if value is not None}
+
+
+def _passing(key: str, model: FreeFlyer, waypoint: Pose) -> Targets:
+    """Until its viewpoint is picked, a waypoint stands at what it looks at."""
+    stop = check_stop(key, model, as_stop(model, waypoint))
+    place = stop.get("look_at") if waypoint.position is None else waypoint.position
+    parts = _at(key, model, Pose(place, waypoint.attitude), 0.0, 0.0)
+    return parts | {"dwell": stop["dwell"]} if "dwell" in stop else parts
+
+
 def _check_terms(model: FreeFlyer, goal: Goal) -> None:
+    if goal.waypoint_order not in ORDERS:
+        cause = f"expected {' or '.join(ORDERS)}, got {goal.waypoint_order!r}"
+        raise ProblemError("waypoint_order", cause)
     if len(goal.rules) > MAX_RULES:
         raise ProblemError("rules", f"at most {MAX_RULES}, got {len(goal.rules)}")
     if goal.approach is not None:

@@ -16,6 +16,7 @@ from gusto_planner.flight.monitors.deadlock import Standoff
 from gusto_planner.flight.monitors.progress import Headway
 from gusto_planner.flight.plan import Prefix
 from gusto_planner.flight.tasks import Task
+from gusto_planner.flight.tour import Tour
 from gusto_planner.trajectory import Trajectory
 
 
@@ -53,6 +54,7 @@ class Mission:
     retry: Retry = field(default_factory=Retry)
     standoff: Standoff | None = None
     headway: Headway = field(default_factory=Headway)
+    tour: Tour = field(init=False)
     rank: Rank | None = None
     """Its place in the fleet's queue, from the first time that it is planned."""
     authority: float = 0.0
@@ -68,6 +70,19 @@ class Mission:
     _began: float | None = None
     _left: float = math.inf
     _passed: int = 0
+
+    def __post_init__(self) -> None:
+        self.tour = Tour(self.task.goal)
+
+    def begin_leg(self, task: Task) -> None:
+        """Take up the task of the tour's next leg, which is planned as a new goal is."""
+        self.task, self.prefix, self.retry = task, None, Retry()
+        self._began, self._passed, self.trims, self.headway = None, 0, 0, Headway()
+
+    def named(self, message: str) -> str:
+        """A message about the present leg, with its end under the name that the user gave it."""
+        visit = self.tour.visit
+        return message.replace("the goal", f"waypoints[{visit[0]}]") if visit else message
 
     def fire(self, trigger: Trigger) -> None:
         """Change the state, as the table of transitions says."""
@@ -115,7 +130,7 @@ class Mission:
         """Whether both are the same goal, without waypoints."""
         mine, theirs = self.task.targets, other.task.targets
         return (
-            len(mine) == len(theirs) == 1
+            not (self.tour.goal.waypoints or other.tour.goal.waypoints)
             and tolerances(self.goal) == tolerances(other.goal)
             and self.goal.has_terms_of(other.goal)
             and mine[0].keys() == theirs[0].keys()
@@ -132,7 +147,7 @@ class Mission:
     def leave(self, time: float) -> None:
         """Note that the plan is not flown beyond `time`."""
         self._left, self.retry.circumstances = min(self._left, time), None
-        self.settling_since = math.inf
+        self.settling_since = self.tour.dwell_ends = math.inf
         self.fire(Trigger.LEFT)
 
     def take_up(self, prefix: Prefix, join: float, is_detour: bool) -> None:

@@ -10,6 +10,7 @@ from gusto_planner.flight.context import Context
 from gusto_planner.flight.dispatcher import Dispatcher
 from gusto_planner.flight.goals import Goal
 from gusto_planner.flight.mission import Mission
+from gusto_planner.flight.planning.moves import Move
 from gusto_planner.flight.planning.segments import make_plan
 from gusto_planner.flight.reports import Code, Failure, Refusal
 from gusto_planner.flight.tasks import task_for
@@ -40,6 +41,7 @@ class Preview:
             job, outcome, _ = answer
             if isinstance(outcome, Failure):
                 return Refusal(outcome.code, outcome.message, job.mission.position, outcome.trouble)
+            assert isinstance(outcome, Move)  # a preview has no waypoints to settle
             return Flight(job.request.join, outcome.alone.trajectory, context.model)
         return None
 

@@ -25,6 +25,7 @@ class Code(str, Enum):
     WAITING = "waiting"  # for another robot of the fleet
     GIVING_WAY = "giving_way"  # flying to a place out of another robot's way
     INPUT_REJECTED = "input_rejected"  # a sensor, a marker or a map is not to be believed
+    WAYPOINT_REACHED = "waypoint_reached"  # passed or, for a visit, settled at
     POSE_RESET = "pose_reset"  # the localiser has stepped: the robot stays, and plans anew
     FLEET_FAULT = "fleet_fault"  # a robot is silent, or its messages cannot be used
     BODY_CHANGED = "body_changed"  # a thruster has failed, or the mass is not as it was told
@@ -81,6 +82,7 @@ class Level(int, Enum):
 _MOST_UNREAD_EVENTS = 10_000
 _ROUTINE = {Code.ACCEPTED, Code.FLYING, Code.REPLANNED, Code.HOLDING, Code.ARRIVED, Code.PLANNED}
 _ROUTINE |= {Code.PREEMPTED, Code.CANCELLED, Code.STOPPED, Code.WAITING, Code.GIVING_WAY}
+_ROUTINE |= {Code.WAYPOINT_REACHED}
 _GRAVE = {Code.COLLISION_RISK, Code.PLANNER_ERROR, Code.ODOMETRY_LOST, Code.THRUST_FAULT}
 
 
@@ -90,6 +92,7 @@ class Event:
 
     `goal_id` is 0 for an event about no goal. `planning_seconds` is the wall time of the goal's
     latest solve. `flight` is the plan, for `FLYING`, `REPLANNED`, `PLANNED` and `ARRIVED`.
+    `waypoint` is the index of the one that has been reached, in the goal as it was asked for.
     """
 
     time: float
@@ -99,6 +102,7 @@ class Event:
     final: bool = False
     planning_seconds: float = 0.0
     flight: Flight | None = None
+    waypoint: int | None = None
 
     @property
     def level(self) -> Level:
@@ -188,10 +192,13 @@ class Journal:
         *,
         final: bool = False,
         flight: Flight | None = None,
+        waypoint: int | None = None,
     ) -> None:
         """Report an event."""
         text = printable(message)
-        self._events.append(Event(now, code, text, goal_id, final, planning_seconds, flight))
+        self._events.append(
+            Event(now, code, text, goal_id, final, planning_seconds, flight, waypoint)
+        )
 
     def take(self) -> tuple[Event, ...]:
         """The events since the last call. Another thread may be emitting meanwhile."""

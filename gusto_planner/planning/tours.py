@@ -12,7 +12,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from gusto_planner.arrays import Array, norms
+from gusto_planner.arrays import Array, Indices, norms
 from gusto_planner.models import FreeFlyer
 from gusto_planner.options import Options
 from gusto_planner.planning.diagnose import refuse
@@ -31,11 +31,11 @@ Solve = Callable[[Problem, Options], Result]
 _SETTLING = 1.0
 """Seconds in which a dwell takes away what little speed its stretch has left."""
 _EXACT_CUTS = 16
-"""Of each interval, in the flight to a dwell. An error in its last spin grows for the whole tour."""
+"""Steps an interval in the flight to a dwell, since an error in its last spin lasts."""
 _MOST_DELAYS, _LOOKS = 3, 64
 """How often an arrival is put off for a moving obstacle, and the instants of a dwell looked at."""
 _HURRY = 30.0
-"""The weight on time of a stretch that overruns its share, in units of the greatest running cost."""
+"""The weight on time of a stretch that overruns its share, in greatest running costs."""
 
 
 def is_tour(problem: Problem) -> bool:
@@ -46,29 +46,32 @@ def is_tour(problem: Problem) -> bool:
     return any(stop.get("dwell") or needs_viewpoint(stop) for stop in asked)
 
 
-def plan_tour(problem: Problem, options: Options, solve: Solve) -> Result:
-    """The plan of a problem for which `is_tour` holds."""
+def choose_itinerary(problem: Problem, options: Options) -> Itinerary | Result:
+    """A tour's order and viewpoints, or why it has none."""
     if refusal := refuse(problem):
         return refusal
     try:
-        chosen = itinerary(problem, options.check)
+        return itinerary(problem, options.check)
     except Unreachable as error:
         status = Status.NOT_CONVERGED if error.shut_off else Status.GOAL_IN_COLLISION
         return Result(status=status, message=str(error), trouble=error.where)
+
+
+def plan_tour(problem: Problem, options: Options, solve: Solve) -> Result:
+    """The plan of a problem for which `is_tour` holds."""
+    if isinstance(chosen := choose_itinerary(problem, options), Result):
+        return chosen
     tour, (shortest, longest) = _Tour(chosen, options, solve), problem.final_time
     if tour.resting > longest:
         message = f"too little time: the dwells take {tour.resting:g} s, not {longest:g} s"
         return Result(status=Status.INFEASIBLE, message=message)
-    total = longest
     if len(tour.stretches) == 1:
         result = tour.fly(None)
     else:
-        # Each stretch first takes the time that suits it. If their sum is out of bounds, they share.
-        result = tour.fly(None) if shortest < longest and problem.time_weight else None
-        if result is not None and result.solved:
-            total = min(max(tour.elapsed, shortest), longest)
-        if result is None or (result.solved and total != tour.elapsed):
-            result = tour.fly(total)
+        # Each stretch first takes the time that suits it. If the sum is too much, they share.
+        result = tour.fly(None if shortest < longest and problem.time_weight else longest)
+        if result.solved and not shortest - 1e-9 <= tour.elapsed <= longest + 1e-9:
+            result = tour.fly(min(max(tour.elapsed, shortest), longest))
     return tour.whole() if result.solved else result
 
 
@@ -127,7 +130,7 @@ class _Tour:
                 state, resting = rest.state[-1], resting - dwell
         return result
 
-    def _stretch(self, stretch: Array, start: Array, span: tuple[float, float]) -> Problem:
+    def _stretch(self, stretch: Indices, start: Array, span: tuple[float, float]) -> Problem:
         problem = self._problem
         *waypoints, goal = (self._stops[index] for index in stretch)
         goal = {**goal, "dwell": 0.0} if "dwell" in goal else goal
@@ -149,7 +152,7 @@ class _Tour:
         )
         return not own.waypoints and all(misses(*part) < 1e-5 for part in parts)
 
-    def _plan(self, own: Problem, stretch: Array, left: float) -> Result:
+    def _plan(self, own: Problem, stretch: Indices, left: float) -> Result:
         """A stretch's plan. It takes more of the time `left` if it must, or if its dwell is hit."""
         options, last = self._options, stretch[-1] == len(self._stops) - 1
         if isinstance(options.guess, Trajectory) and len(self.stretches) > 1:
@@ -172,7 +175,7 @@ class _Tour:
             )
         return result
 
-    def _renamed(self, message: str, stretch: Array) -> str:
+    def _renamed(self, message: str, stretch: Indices) -> str:
         """A stretch's message, with the stops under the names that the whole problem gives them."""
         names = [self._names[index] for index in stretch]
         message = re.sub(

@@ -76,7 +76,9 @@ class GoalServer:
             callback_group=ReentrantCallbackGroup(),
             handle_accepted_callback=self._accept,
             cancel_callback=self._cancel,
-            result_timeout=result_timeout(os.environ.get("ROS_DISTRO", ""), autopilot.scene.final_time[1]),
+            result_timeout=result_timeout(
+                os.environ.get("ROS_DISTRO", ""), autopilot.scene.final_time[1]
+            ),
         )
 
     def finish(self, event: Event, status: Any) -> None:

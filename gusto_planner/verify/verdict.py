@@ -171,7 +171,7 @@ def _targets(
     layout, since = problem.model.states, 0
     *waypoints, goal = stops(problem)
     resting = [*waypoints, goal] if _dwell(problem, problem.goal) else waypoints
-    for name_of_stop, asked, waypoint in zip(
+    for name_of_stop, stop, waypoint in zip(
         stop_names(problem), (*problem.waypoints, problem.goal), resting, strict=False
     ):
         excess = np.zeros(len(times) - since)
@@ -180,7 +180,7 @@ def _targets(
             excess = np.maximum(excess, gap / tolerance[name])
         if excess.min() > 1:
             yield Fault("goal", f"{name_of_stop} is missed", times[since + excess.argmin()])
-        elif dwell := _dwell(problem, asked):
+        elif dwell := _dwell(problem, stop):
             there = np.flatnonzero(np.diff(excess <= 1, prepend=False, append=False)) + since
             arrived, left = times[there[::2]], times[there[1::2] - 1]
             if (left - arrived).max() < dwell * (1 - 1e-9):

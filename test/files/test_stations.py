@@ -65,3 +65,10 @@ def test_old_and_new_plans_have_the_attitudes_of_their_setpoints(write, caplog, 
     write({"sequence": sequence}, "tour.fplan")
     load_problem(write(TOUR))
     assert "sequence[2].coordinate: no setpoint is at this station" in caplog.text
+
+
+def test_a_stations_waits_become_its_dwell(write, caplog):
+    waits = [{"type": "wait", "duration": 2}, {"type": "Wait", "duration": 1.5}]
+    write({"sequence": [station(0, 0), station(1, 0, commands=waits), station(2, 0)]}, "tour.fplan")
+    assert [stop["dwell"] for stop in load_problem(write(TOUR)).waypoints] == [3.5]
+    assert not caplog.text

@@ -51,6 +51,12 @@ def test_a_port_and_a_goals_own_terms(rig, fly, ask, typed, scene):
     plan = ask(pose=out, earliest=20.0, plan_only=True)[0].trajectory
     assert messages.seconds(plan.points[-1].time_from_start) == pytest.approx(20, abs=1)
 
+    visits = [typed.msg.Visit(dwell=0.2, use_look_at=True, min_distance=0.4, max_distance=0.6)]
+    visits[0].look_at.y = 2.0
+    assert ask(pose=out, waypoints=[out], visits=visits)[0].status.name == "arrived"
+    assert robot.hear("waypoint_reached").waypoint == 0
+    assert "one for each" in ask(pose=out, visits=visits)[0].status.message
+
     goal = typed.fly.Goal(pose=rig.pose((-1, 0.385, 0)), approach=typed.msg.Approach(**CONE))
     goal.approach.direction.y, goal.plan_only = -1.0, True
     end = ask(goal)[0].trajectory.points[-1]

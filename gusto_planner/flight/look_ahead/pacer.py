@@ -90,8 +90,9 @@ class LookAhead:
     def admit(self, goal: Goal, rules: Sequence[Rule]) -> None:
         """Raise `ProblemError` for a goal that leaves the sensor no room to look."""
         check_room_to_look(rules, self._axis)
-        if any(pose.attitude is not None for pose in goal.waypoints):
-            raise ProblemError("waypoints", "cannot have attitudes, since look_ahead steers them")
+        if any(pose.attitude is not None and not pose.is_visit for pose in goal.waypoints):
+            cause = "need a dwell to have attitudes, since look_ahead steers them under way"
+            raise ProblemError("waypoints", cause)
 
     def fault(self, now: float) -> str:
         """Why the robot cannot see ahead, or nothing."""

@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import math
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import replace
 from threading import Event
 
@@ -23,7 +23,7 @@ from gusto_planner.flight.planning.legs import Draft
 from gusto_planner.flight.planning.request import NoPlanError, PlanRequest
 from gusto_planner.flight.planning.transfer import as_a_ball, plan_transfer, without_attitude
 from gusto_planner.result import Result, Status
-from gusto_planner.targets import Near, misses
+from gusto_planner.targets import Near
 from gusto_planner.trajectory import Trajectory
 
 _MEETINGS = 5  # that are tried, each later than the last
@@ -31,7 +31,6 @@ _LATER = 1.4
 _SPARE_TIME = 1.1  # times what a flight to a place near the meeting point takes
 _TRY_SHARE = 0.4  # of the time limit, for one meeting with a moving target
 _CRUISE = 0.6  # of the top speed, in a first estimate of the time to the meeting
-_AT_WAYPOINT = 2e-3  # metres or radians
 _FATAL = (Status.CANCELLED, Status.START_IN_COLLISION, Status.INVALID_PROBLEM)
 
 
@@ -178,7 +177,7 @@ class _Planner:
         berth, request, passes = self._berth, self._request, []
         if transfer is not None:
             flight, is_free = _flight_of(transfer), self._has_free_attitude(draft)
-            passes = [draft.seconds + time for time in _passes(flight, request.targets[:-1])]
+            passes = [draft.seconds + time for time in transfer.waypoint_times]
             draft = draft.then(Segment(Stage.TRANSFER, flight, None, not self._moves, is_free))
             if is_free and berth is not None:
                 held = (
@@ -204,13 +203,3 @@ class _Planner:
 def _flight_of(transfer: Result) -> Trajectory:
     assert transfer.trajectory is not None
     return transfer.trajectory
-
-
-def _passes(flight: Trajectory, waypoints: Sequence[Targets]) -> Iterator[float]:
-    """When a trajectory passes each waypoint in turn."""
-    since, layout = 0, flight.model.states
-    for waypoint in waypoints:
-        states = flight.state[since:]
-        gaps = sum(misses(name, at, states[:, layout[name]]) for name, at in waypoint.items())
-        since += int(np.argmax(gaps <= np.min(gaps) + _AT_WAYPOINT))
-        yield float(flight.time[since])

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any, TypeVar
 
@@ -54,8 +54,11 @@ class Requests:
         elif isinstance(target, Target):
             direction = place.matrix.T @ frame.matrix @ direction
         rules = [_under(f"rules[{i}]", self._rule, rule) for i, rule in enumerate(request.rules)]
+        plain = self.fly_to(request)
         return replace(
-            self.fly_to(request),
+            plain,
+            waypoints=self._visits(request, plain.waypoints),
+            waypoint_order=request.waypoint_order or plain.waypoint_order,
             pose=Pose(offset.position[: self._dimension], self._attitude(offset)),
             target=target,
             port=request.port,
@@ -66,6 +69,23 @@ class Requests:
             earliest=request.earliest,
             deadline=request.deadline,
         )
+
+    def _visits(self, request: Any, poses: Sequence[Pose]) -> Sequence[Pose]:
+        if request.visits and len(request.visits) != len(poses):
+            cause = f"expected none, or one for each of the {len(poses)} waypoints"
+            raise ProblemError("visits", f"{cause}, got {len(request.visits)}")
+        visited = []
+        for pose, visit, stamped in zip(poses, request.visits, request.waypoints, strict=False):
+            pose = replace(pose, dwell=visit.dwell or None)
+            if visit.use_look_at:
+                frame = self._frames.near(stamped.header)
+                point = frame.position + frame.matrix @ xyz(visit.look_at)
+                pose = replace(pose, attitude=None, look_at=point[: self._dimension])
+            if visit.max_distance:
+                span = visit.min_distance, visit.max_distance
+                pose = replace(pose, position=None, distance=span)
+            visited.append(pose)
+        return visited or poses
 
     def _attitude(self, place: Placement) -> Any:
         return place.attitude if self._dimension == 3 else np.array([yaw_of(place.attitude)])

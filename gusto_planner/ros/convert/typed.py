@@ -35,6 +35,8 @@ class Interfaces:
         if event is not None:
             message.goal_id, message.finished = event.goal_id, event.final
             message.planning_seconds = float(event.planning_seconds)
+            if event.waypoint is not None:
+                message.waypoint = event.waypoint
         return message
 
     def trajectory(self, start: Header, flight: Flight, samples: Samples) -> Any:

@@ -30,7 +30,7 @@ def viewpoints(world: World, radius: float, stop: Mapping[str, Any]) -> Array:
     target, region = stop["look_at"], stop.get("position")
     points = np.empty((0, len(target)))
     if "distance" in stop:
-        spans = np.unique(np.linspace(*stop["distance"], _DISTANCES))
+        spans = np.unique(np.linspace(stop["distance"][0], stop["distance"][1], _DISTANCES))
         points = np.concatenate(target + spans[:, None, None] * _directions(len(target)))
     if region is not None and not isinstance(region, str):
         inner = [free_points(region, source, world, radius) for source in (middle(region), target)]
