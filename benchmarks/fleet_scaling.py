@@ -4,30 +4,27 @@ from __future__ import annotations
 
 import argparse
 import sys
+from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 
-from benchmarks.fleet_campaign import CLEARANCE, DELAY, LOSS, quick_model
+from gusto_planner.files import load_scene
 from gusto_planner.flight.reports import Code
-from gusto_planner.problem import Scene
 from gusto_planner.simulate.fleet import FleetRig, Radio
 from gusto_planner.world import World
 
 _RING = 2.5  # its radius in metres
+_SCENE = Path(__file__).parent / "campaigns/modules_3d.yaml"  # for its robot
+_RADIO = Radio((0.0, 0.3), 0.2)
 
 
 def cross(count: int) -> str:
     """A row of the table."""
-    model = quick_model("paper_astrobee")
-    world = World(keep_in=[[[-3.5, -3.5, -1.5], [3.5, 3.5, 1.5]]])
-    scene = Scene(
-        model=model,
-        world=world,
-        clearance=CLEARANCE,
-        time_weight=model.max_force**2,
-        final_time=(1, 200),
+    scene = replace(
+        load_scene(_SCENE), world=World(keep_in=[[[-3.5, -3.5, -1.5], [3.5, 3.5, 1.5]]])
     )
-    rig, angles = FleetRig(scene, Radio((0.0, DELAY), LOSS)), 2 * np.pi * np.arange(count) / count
+    rig, angles = FleetRig(scene, _RADIO), 2 * np.pi * np.arange(count) / count
     starts = _RING * np.c_[np.cos(angles), np.sin(angles), 0 * angles]
     for start in starts:
         rig.add(start).autopilot.prepare()

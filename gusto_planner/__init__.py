@@ -29,6 +29,7 @@ if TYPE_CHECKING:
     from gusto_planner.planning import plan, prepare
     from gusto_planner.problem import Approach, Cost, Problem, Scene
     from gusto_planner.result import Result, Status
+    from gusto_planner.simulate.rehearsal import rehearse
     from gusto_planner.targets import Near, Within
     from gusto_planner.trajectory import Trajectory
     from gusto_planner.world import Box, Cylinder, Mesh, OccupancyGrid, PointCloud, Sphere, World
@@ -38,13 +39,14 @@ __all__ = [
     "FaceForward", "FreeFlyer2D", "FreeFlyer3D", "Limit", "Mesh", "Model", "Near", "OccupancyGrid",
     "PassiveSafety", "Payload", "Plume", "PointCloud", "Pointing", "Problem", "ProblemError",
     "Result", "Scene", "Sphere", "Status", "ThrusterLayout", "Trajectory", "Within", "World",
-    "load_problem", "load_result", "load_scene", "parse_problem", "plan", "prepare", "save_result",
+    "load_problem", "load_result", "load_scene", "parse_problem", "plan", "prepare", "rehearse",
+    "save_result",
 ]  # fmt: skip
 
 _HOMES = (
     "arrays", "world", "models", "models.payload", "models.proximity", "models.rules",
     "models.thrusters", "targets", "problem", "trajectory", "result", "planning", "files",
-    "flight.autopilot",
+    "flight.autopilot", "simulate.rehearsal",
 )  # fmt: skip
 
 

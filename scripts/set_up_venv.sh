@@ -23,7 +23,7 @@ if [[ -n ${ROS_DISTRO:-} ]]; then
     # An installed ROS needs the system's Python packages, and the NumPy series it was built for.
     options=(--system-site-packages)
     major=$("$python" -c 'import numpy; print(numpy.__version__.split(".")[0])')
-    wanted=(--editable ".[dev,sim]" "numpy==$major.*")
+    wanted=(--editable ".[dev,sim,dask,view]" "numpy==$major.*")
 else
     case $release in
     kilted) extra=ros ;;
@@ -31,7 +31,7 @@ else
     *) echo "ROS=$release: there are wheels of kilted and jazzy. Source any other." >&2 && exit 1 ;;
     esac
     options=()
-    wanted=(--editable ".[dev,sim,$extra]" --requirement "scripts/requirements-$release.txt")
+    wanted=(--editable ".[dev,sim,dask,view,$extra]" --requirement "scripts/requirements-$release.txt")
 fi
 command -v cmake >/dev/null || wanted+=("cmake<4")
 

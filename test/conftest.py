@@ -12,7 +12,7 @@ os.environ["ROS_PYTHON_CHECK_FIELDS"] = "1"  # Humble always checks the types of
 if os.environ.get("ROS_DISTRO") == "humble":
     os.environ["ROS_LOCALHOST_ONLY"] = "1"
 
-pytest_plugins = ["flight_fixtures", "problem_fixtures"]
+pytest_plugins = ["browser_fixtures", "flight_fixtures", "problem_fixtures"]
 
 settings.register_profile(
     "seeded",

@@ -15,8 +15,10 @@ _COMMANDS = {
     "plan": ("planning", "plan problem files, and write a result for each"),
     "plot": ("plotting", "draw a result, or animate it"),
     "export": ("exporting", "write a result as CSV or as Astrobee setpoints"),
+    "simulate": ("simulating", "rehearse a flight many times, and write a report"),
     "report": ("reporting", "write a flight log as one HTML page"),
     "replay": ("replaying", "feed a log through the autopilot again, and compare"),
+    "view": ("viewing", "show a result, a log or a running planner in a browser"),
     "list": ("listing", "list the shipped robots, scenes and examples"),
     "copy": ("copying", "copy a shipped robot, scene or example, to edit it"),
 }

@@ -201,7 +201,7 @@ class Recorder:
         try:
             self._write_packed(name, arguments)
         finally:
-            if name in ("set_obstacles", "set_world"):
+            if name in ("set_obstacles", "set_world", "carry"):
                 restated = partial(values.pack, arguments | {"restated": True})
                 self._standing[name, arguments.get("name")] = topics.CALLS + name, restated
         if name == "observe":
@@ -242,8 +242,10 @@ class Recorder:
             )
         if output.thrusters is not None:
             self._write("thrusters", (([], 0), output.thrusters.tolist()))
-            if np.ndim(output.wheel_torque) == 0:  # the channel has the type of a single wheel
-                self._write("wheel_torque", [output.wheel_torque])
+            if self._autopilot.setup.robot.thrusters.has_wheel:
+                kind = topics.WHEEL_TYPES[self._autopilot.model.dimension]
+                torque = cdr.encode(kind, np.atleast_1d(output.wheel_torque))
+                self._write_data("wheel_torque", kind, torque)
         for text in output.messages:
             self._write("fleet", [text])
 

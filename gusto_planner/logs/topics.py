@@ -26,11 +26,11 @@ TYPES = {
     "trajectory": "trajectory_msgs/MultiDOFJointTrajectory",
     "wrench": "geometry_msgs/WrenchStamped",
     "thrusters": "std_msgs/Float64MultiArray",
-    "wheel_torque": "std_msgs/Float64",
     "clearance": "std_msgs/Float64",
     "status": "gusto_planner/Status",
     "/diagnostics": "diagnostic_msgs/DiagnosticArray",
 }
+WHEEL_TYPES = {2: "std_msgs/Float64", 3: "geometry_msgs/Vector3"}
 _STATUS_NAMES = {
     1: "accepted flying replanned blocked pushed evading collision_risk holding input_rejected"
     " waiting giving_way fleet_fault pose_reset body_changed",
@@ -95,7 +95,8 @@ def trajectory(frame: str, body: str, flight: Flight, height: float) -> Any:
 def scan(head: Any, ranges: Any, angle_min: float, angle_increment: float, **rest: Any) -> Any:
     """A `LaserScan`, from the arguments of `observe_scan`."""
     angles = angle_min, angle_min + (len(ranges) - 1) * angle_increment, angle_increment
-    return head, *angles, 0.0, 0.0, rest["range_min"], rest["range_max"], list(ranges), []
+    timing = rest.get("time_increment", 0.0), 0.0
+    return head, *angles, *timing, rest["range_min"], rest["range_max"], list(ranges), []
 
 
 def cloud(head: Any, points: Array) -> Any:

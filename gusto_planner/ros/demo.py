@@ -11,7 +11,7 @@ import subprocess
 import sys
 import time
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -58,6 +58,7 @@ def main(args: Sequence[str]) -> int:
     parser.add_argument("--scene", default="station", help="a scene with a goal (%(default)s)")
     parser.add_argument("--robot", default="", help="a preset, in place of the scene's robot")
     parser.add_argument("--sight", action="store_true", help="find the obstacles by depth camera")
+    parser.add_argument("--view", action="store_true", help="fly it yourself, in a browser")
     parser.add_argument("--speed", type=float, default=4.0, help="times real time (%(default)s)")
     parser.add_argument("--out", type=Path, default=Path("out"), help="a folder (%(default)s)")
     options = parser.parse_args(args)
@@ -73,8 +74,9 @@ def main(args: Sequence[str]) -> int:
 
 def _run(options: argparse.Namespace) -> int:
     setup = chosen_setup({"scene": options.scene, "robot": options.robot})[1]
-    goal = _goal(setup)
-    options.out.mkdir(parents=True, exist_ok=True)
+    if not options.view:
+        goal = _goal(setup)
+        options.out.mkdir(parents=True, exist_ok=True)
     # All of it stays on this host and in a namespace of its own, away from any real robot.
     _stay_on_this_host()
     namespace = f"/gusto_demo_{os.getpid()}"
@@ -91,15 +93,38 @@ def _run(options: argparse.Namespace) -> int:
         _process("node", [*shared, *looking, "-p", "use_sim_time:=true"]) as planner,
         _process("sim", [*shared, *camera, "-p", f"clock_speed:={options.speed}"]) as simulator,
     ):
+        processes = {"planner": planner, "simulator": simulator}
+        if options.view:
+            return _view(namespace, processes)
         rclpy.init(args=[], signal_handler_options=SignalHandlerOptions.NO)
         node = rclpy.create_node("demo", namespace=namespace)
         try:
-            watcher = _Watcher(node, setup, {"planner": planner, "simulator": simulator})
+            watcher = _Watcher(node, setup, processes)
             watcher.fly(goal)
         finally:
             node.destroy_node()
             rclpy.shutdown()
     return _report(watcher, setup, goal, options.out / "demo.png")
+
+
+def _view(namespace: str, processes: dict[str, subprocess.Popen[bytes]]) -> int:
+    from gusto_planner.ros.view import watch
+    from gusto_planner.view.server import PORT, announce, start_server
+
+    server = start_server(PORT, "gusto demo")
+    with suppress(KeyboardInterrupt):
+        try:
+            announce(server, browser=True)
+            watch(server, namespace, lambda: _check(processes))
+        finally:
+            server.stop()
+    return 0
+
+
+def _check(processes: dict[str, subprocess.Popen[bytes]]) -> None:
+    for name, process in processes.items():
+        if process.poll() is not None:
+            raise DemoError(f"the {name} ended with exit code {process.returncode}")
 
 
 def _stay_on_this_host() -> None:
@@ -183,9 +208,7 @@ class _Watcher:
     def _spin(self, done: Callable[[], bool], late: Callable[[], bool], complaint: str) -> None:
         while not done():
             rclpy.spin_once(self._node, timeout_sec=0.1)
-            for name, process in self._processes.items():
-                if process.poll() is not None:
-                    raise DemoError(f"the {name} ended with exit code {process.returncode}")
+            _check(self._processes)
             if late():
                 raise DemoError(complaint)
 

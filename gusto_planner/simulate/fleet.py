@@ -56,16 +56,15 @@ class FleetRig:
         self, start: Any, conditions: Conditions | None = None, name: str = "", **options: Any
     ) -> Mate:
         """Add a robot at a position or a start, with a `Rig`'s options. Names are letters."""
-        name, start = (
-            name or chr(ord("a") + len(self.robots)),
-            start if isinstance(start, dict) else {"position": start},
-        )
+        name = name or chr(ord("a") + len(self.robots))
+        if not isinstance(start, dict) and len(start) == self.scene.model.dimension:
+            start = {"position": start}
         robot = Mate(
             options.pop("setup", self.scene),
             start,
             conditions,
             period=self.period,
-            fleet="/fleet",
+            fleet=options.pop("fleet", "/fleet"),
             robot_name=name,
             **options,
         )

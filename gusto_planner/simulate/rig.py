@@ -11,11 +11,13 @@ import numpy as np
 
 from gusto_planner import rotations
 from gusto_planner.arrays import Array
-from gusto_planner.control.body import Motion, in_space, turned
+from gusto_planner.control.body import Motion, in_space, length, turned
 from gusto_planner.control.timeline import Flight
 from gusto_planner.files import Setup
 from gusto_planner.flight.autopilot import Autopilot
 from gusto_planner.flight.docking.target import Target
+from gusto_planner.flight.parameters import OPTIONS
+from gusto_planner.flight.perception import mount_of
 from gusto_planner.flight.reports import Event, Output
 from gusto_planner.flight.worker import SimulatedWorker
 from gusto_planner.problem import Scene
@@ -76,6 +78,7 @@ class Rig:
             scene.problem(start, {}).start,
             mass_factor=conditions.mass_factor,
             tilt=conditions.tilt,
+            pwm_period=parameters.get("pwm_period", OPTIONS["pwm_period"].default),
             thrusters=self.autopilot.setup.robot.thrusters,
         )
         self.now, self.period, self.camera = 0.0, period, camera
@@ -97,12 +100,24 @@ class Rig:
         self.wrenches: list[Array | None] = []
         self.times: list[float] = []
         self.states: list[Array] = []
+        self.skew = 0.0
+        """The seconds by which its clock has jumped. The world's own time is `now` less this."""
+        self.thrust_shares: dict[int, float] = {}
+        self.stuck: set[int] = set()
+        """What the faults so far have done to the true thrusters."""
+        self._impulse = 0.0
+        self._mount = mount_of(parameters.get("depth_mount"))
         self.messages: tuple[str, ...] = ()
         """What the last tick had for the fleet."""
         self._random = np.random.default_rng(conditions.seed)
         self._odometry: deque[tuple[float, Array]] = deque()
         self._frames: deque[tuple[float, Array]] = deque()
         self._marked: Sphere | None = None
+
+    @property
+    def gas(self) -> float:
+        """The N·s spent so far: by the true thrusters, or else by the force."""
+        return self.robot.spent + self._impulse
 
     def step(self) -> None:
         """One tick, and the robot's motion until the next."""
@@ -136,7 +151,7 @@ class Rig:
     def add(self, *obstacles: Obstacle) -> None:
         """Put obstacles in the world, and tell the autopilot of them."""
         self.world, self.truth = (w.with_obstacles(obstacles) for w in (self.world, self.truth))
-        self.autopilot.set_world(self.world, 0.0)
+        self.autopilot.set_world(self.world, self.skew)
 
     def release(self, ball: Sphere) -> None:
         """Add a moving ball to the true world. Only its place is reported, as by a marker."""
@@ -145,7 +160,7 @@ class Rig:
     def set_clock(self, now: float) -> None:
         """Make the clock jump. What is under way from the sensors is lost."""
         self.target = self.target and replace(self.target, stamp=self.target.stamp + now - self.now)
-        self.now = now
+        self.now, self.skew = now, self.skew + now - self.now
         self._odometry.clear()
         self._frames.clear()
 
@@ -173,14 +188,16 @@ class Rig:
         if self.target is not None and self._is_due(_SIGHTING_PERIOD):
             self.tell(now, "target", self._measured(self.target.at(now - delay).state), now - delay)
         if (ball := self._marked) is not None and self._is_due(_FRAME_PERIOD):
-            place = ball.center_at(now) + self._random.normal(0, _MARKER_NOISE, ball.dimension)
+            noise = self._random.normal(0, _MARKER_NOISE, ball.dimension)
+            place = ball.center_at(now - self.skew) + noise
             autopilot.observe_obstacle(now, "ball", Sphere(place, ball.radius))
         if self.camera is not None and self._is_due(_FRAME_PERIOD):
             world, body = (
-                self.truth.advanced(now).with_obstacles(self.others),
+                self.truth.advanced(now - self.skew).with_obstacles(self.others),
                 in_space(Motion.of(state)),
             )
-            pose = body.position, rotations.to_matrix(body.attitude)
+            turn = rotations.to_matrix(body.attitude)
+            pose = body.position + turn @ self._mount.position, turn @ self._mount.matrix
             self._frames.append((now, self.camera.cloud(world, *pose, self._random)))
         for stamp, cloud in _arrived(self._frames, now - _FRAME_DELAY):
             if (seen := self.lens(cloud)) is not None:
@@ -194,6 +211,7 @@ class Rig:
             self.robot.apply_thrusters(output.thrusters, output.wheel_torque)
         elif output.wrench is not None:
             self.robot.apply_wrench(output.wrench)
+            self._impulse += self.period * length(output.wrench[: self.scene.model.dimension])
 
     def _measured(self, state: Array) -> Array:
         if not (size := self.conditions.noise):

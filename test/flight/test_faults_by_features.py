@@ -18,6 +18,7 @@ from gusto_planner.flight.reports import Code, Level
 from gusto_planner.models.payload import Payload
 from gusto_planner.models.rules import FaceForward
 from gusto_planner.problem import Approach, Port, Scene
+from gusto_planner.simulate import faults
 from gusto_planner.simulate.camera import DepthCamera
 from gusto_planner.simulate.fleet import FleetRig, Radio
 from gusto_planner.simulate.rig import Conditions
@@ -92,6 +93,10 @@ class Mission:
         true = Motion.of(self.rig.robot.state)
         moved = {part: getattr(true, part) + change for part, change in changes.items()}
         self.rig.robot.state = true._replace(**moved).state
+
+    def inject(self, name, **settings):
+        for seconds in faults.inject(name, faults.Victim(self.rig, GOAL, self.random), **settings):
+            self.run(seconds)
 
     def spoil(self, seconds, sensor):
         self.rig.sensor = sensor
@@ -177,13 +182,8 @@ def map_changes_in_mid_plan(m):
 
 def late_and_patchy(m):
     for _ in range(2):
-        m.spoil(0.6, lambda state: None)
+        m.inject("odometry_loss", seconds=0.6)
         m.run(0.1)
-
-
-def frozen(m):
-    held = m.rig.robot.state.copy()
-    m.spoil(0.8, lambda state: held)
 
 
 def uncertain(m):
@@ -200,12 +200,6 @@ def miswired(m):
     assert m.run(20, lambda: m.rig.events[-1].code is Code.THRUST_FAULT), m.story
     robot.apply_wrench = sound
     m.rig.autopilot.rearm()
-
-
-def process_pauses(m):
-    m.rig.is_running = False
-    m.run(0.7)
-    m.rig.is_running = True
 
 
 def time_pauses(m):
@@ -262,15 +256,15 @@ FAULTS = {
     "`stop`, or a cancel": stopped,
     "the robot is pushed off its path": lambda m: m.shove(velocity=[-0.1, 0.2]),
     "the same while holding": pushed_while_holding,
-    "one wild measurement": lambda m: m.spoil(0.05, lambda state: state + 1),
+    "one wild measurement": lambda m: m.inject("odometry_outlier"),
     "a moving obstacle heads": threatened_while_holding,
-    "odometry is not finite": lambda m: m.spoil(0.5, lambda state: state * np.nan),
+    "odometry is not finite": lambda m: m.inject("odometry_nan"),
     "it returns over": late_and_patchy,
-    "odometry freezes": frozen,
+    "odometry freezes": lambda m: m.inject("odometry_freeze", seconds=0.8),
     "the position wanders": uncertain,
     "the pose steps": lambda m: m.spoil(2, lambda state: state + 0.15 * np.eye(6)[1]),
     "thrust makes the error worse": miswired,
-    "the process is paused": process_pauses,
+    "the process is paused": lambda m: m.inject("process_pause"),
     "the solver raises": lambda m: m.break_for(2, transfer, "plan"),
     "the check of the path raises": lambda m: m.break_for(2, collision, "inspect"),
     "the executive raises": lambda m: m.break_for(2, Executive, "step"),

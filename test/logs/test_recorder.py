@@ -76,6 +76,7 @@ def test_scans_thrusters_and_the_fleet_are_on_their_topics(tmp_path):
     heard = read_with_rosbags(next(tmp_path.iterdir()))
     assert heard["/scan"][0].ranges.tolist() == [1, np.inf, 2] and heard["/scan"][0].angle_max == 0
     assert heard["/thrusters"][-1].data.tolist() == output.thrusters.tolist()
+    assert heard["/wheel_torque"][-1].data == output.wheel_torque
     assert "robot" in heard["/fleet"][0].data
 
 

@@ -1,0 +1,13 @@
+# Three modules in a row, with a hatch and a corridor that are too narrow for two robots.
+# The robot is sped up to 0.8 m/s and 0.4 m/s², which keeps runs short and makes late news dangerous.
+format_version: 1
+robot: {preset: paper_astrobee, max_speed: 0.8, max_force: 2.8}
+clearance: 0.05
+final_time: {min: 1, max: 200}
+world:
+  keep_in:
+    - {min: [0, -1.7, -0.7], max: [2.5, 1.7, 0.7]}
+    - {name: hatch, min: [2.5, -0.02, -0.42], max: [2.9, 0.82, 0.42]}
+    - {min: [2.9, -1.6, -0.7], max: [5.3, 1.6, 0.7]}
+    - {name: corridor, min: [5.3, -0.85, -0.45], max: [6.5, 0.05, 0.45]}
+    - {min: [6.5, -1.8, -0.7], max: [9, 1.8, 0.7]}
