@@ -46,6 +46,6 @@ uint8 code
 string name                 # the code in words, such as "goal_in_collision"
 string message
 uint64 goal_id              # goals count from 1; 0 if this is about no goal
-int32 waypoint -1           # with WAYPOINT_REACHED, its index in the goal
 bool finished               # true exactly once for each goal: this is its outcome
 float64 planning_seconds    # the wall time of the goal's latest solve
+int32 waypoint -1           # with WAYPOINT_REACHED, its index in the goal

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 import os
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import MISSING, dataclass, fields, replace
 from pathlib import Path
 from typing import Any, TypeVar
@@ -62,13 +62,16 @@ T = TypeVar("T")
 class Setup:
     """A scene with its robot, and the scene's `start` and `goal` if it has them.
 
-    `home` is the state in which a simulated robot starts, and `demo_goal` is a goal for `Problem`.
+    `home` is the state in which a simulated robot starts, and `demo_goal` is a goal for `Problem`,
+    with the file's `waypoints` on the way to it.
     """
 
     scene: Scene
     robot: Robot
     home: Array | None
     demo_goal: Mapping[str, Any] | None
+    waypoints: Sequence[Mapping[str, Any]] = ()
+    waypoint_order: str = GIVEN
 
 
 class Recent:
@@ -172,6 +175,8 @@ def load_setup(scene: str | os.PathLike[str], robot: str | None = None) -> Setup
         robot=document.build(vehicle.as_robot),
         home=flight.start if "start" in entries else None,
         demo_goal=_read_targets(entries["goal"], built.model) if "goal" in entries else None,
+        waypoints=flight.waypoints,
+        waypoint_order=flight.waypoint_order,
     )
 
 

@@ -44,6 +44,7 @@ _HEALTH_SECONDS, _SEEN_SECONDS = 1.0, 5.0
 _MOST_WAITING = 128 * MEGABYTE
 _ENTRY_BYTES = 2000  # about what an entry takes without its arrays
 _CLOSING_SECONDS = 1.0
+_NO_GOAL = 0, False, 0.0, -1  # the last fields of a status
 
 
 class Recorder:
@@ -234,7 +235,8 @@ class Recorder:
             message = topics.trajectory(self._frame, self.body_frame(), flight, self._height)
             self._write("trajectory", message, stands=True)
         for event in output.events:
-            about = event.goal_id, event.final, event.planning_seconds
+            waypoint = -1 if event.waypoint is None else event.waypoint
+            about = event.goal_id, event.final, event.planning_seconds, waypoint
             self._write_status(event.time, str(event.code), event.message, about)
         if output.wrench is not None:
             self._write(
@@ -249,7 +251,7 @@ class Recorder:
         for text in output.messages:
             self._write("fleet", [text])
 
-    def _write_status(self, now: float, name: str, text: str, about: Any = (0, False, 0.0)) -> None:
+    def _write_status(self, now: float, name: str, text: str, about: Any = _NO_GOAL) -> None:
         head = topics.header(now, self._frame)
         self._write("status", (head, topics.STATUS_CODES.get(name, 0), name, text, *about))
 

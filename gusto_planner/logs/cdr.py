@@ -65,13 +65,14 @@ DEFINITIONS = {
     ),
     "gusto_planner/Status": (
         f"{_HEADER}; uint8 code; string name; string message; uint64 goal_id; bool finished;"
-        " float64 planning_seconds"
+        " float64 planning_seconds; int32 waypoint"
     ),
     "gusto_planner/Call": "string arguments; uint8[] arrays",
 }
 """The fields of each type, as in its `.msg` file, with semicolons for line ends."""
 _CODES = {"bool": "?", "byte": "B", "uint8": "B", "int32": "i", "uint32": "I", "uint64": "Q"}
 _CODES |= {"float32": "f", "float64": "d"}
+_OLDEST = {"gusto_planner/Status": 7}  # the fields that are read: those of every release's bags
 _ORDERS = {b"\0\0": ">", b"\0\1": "<"}
 _START = 4  # the encoding's name comes first, and alignment counts from its end
 
@@ -114,7 +115,8 @@ def encode(kind: str, message: Any) -> bytes:
 def decode(kind: str, data: bytes) -> Any:
     """The message in some CDR. Raises `ValueError` if it is none of this type."""
     try:
-        return _read(_layout(kind), data, _START, _ORDERS[data[:2]])[0]
+        layout = _layout(kind)[: _OLDEST[kind]] if kind in _OLDEST else _layout(kind)
+        return _read(layout, data, _START, _ORDERS[data[:2]])[0]
     except (KeyError, struct.error):
         raise ValueError(f"no {kind}") from None
 

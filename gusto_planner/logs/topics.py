@@ -33,7 +33,7 @@ TYPES = {
 WHEEL_TYPES = {2: "std_msgs/Float64", 3: "geometry_msgs/Vector3"}
 _STATUS_NAMES = {
     1: "accepted flying replanned blocked pushed evading collision_risk holding input_rejected"
-    " waiting giving_way fleet_fault pose_reset body_changed",
+    " waiting giving_way fleet_fault pose_reset body_changed waypoint_reached",
     20: "arrived planned preempted cancelled stopped not_settled",
     40: "invalid_goal no_odometry start_in_collision goal_in_collision infeasible not_converged"
     " timeout planner_error odometry_lost time_jumped thrust_fault not_followed deadlock"

@@ -16,6 +16,7 @@ from gusto_planner.arrays import Array, unit
 from gusto_planner.control.body import attitude_part
 from gusto_planner.files import Setup
 from gusto_planner.files.fields import Field
+from gusto_planner.flight.goals import Pose
 from gusto_planner.flight.parameters import read_options
 from gusto_planner.simulate.camera import DepthCamera
 from gusto_planner.simulate.draws import Spread
@@ -76,6 +77,8 @@ class Place:
     position: Any = RANDOM
     attitude: Any = None
     port: str = ""
+    terms: Mapping[str, Any] = field(default_factory=dict)
+    """Further fields of the first robot's `Goal`."""
 
 
 @dataclass(frozen=True)
@@ -120,7 +123,8 @@ def _in_words(value: Any) -> str:
         return " to ".join(f"{end:g}" for end in dict.fromkeys(value))
     if isinstance(value, Place):
         pose = {"position": value.position, "attitude": value.attitude}
-        value = {"port": value.port} if value.port else pose
+        count = {"waypoints": len(value.terms.get("waypoints", ())) or None}
+        value = ({"port": value.port} if value.port else pose) | count
     if isinstance(value, dict):
         return ", ".join(f"{key} {_in_words(v)}" for key, v in value.items() if v is not None)
     return str(value.round(4).tolist() if isinstance(value, np.ndarray) else value)
@@ -152,11 +156,12 @@ def read_dispersions(document: Field, setup: Setup, parameters: Mapping[str, Any
     idle_at = _point(fleet.pop("idle_at"), size) if "idle_at" in fleet else None
     start = _place(top["start"], setup, (RANDOM,)) if "start" in top else _scene_start(setup)
     words = RANDOM, START, *[SWAP] * ("fleet" in top), *[TARGET] * ("target" in top)
-    goals = [_scene_goal(setup)]
     if "goals" in top:
         goals = [_place(item, setup, words) for item in top["goals"].items(_MOST_ITEMS)]
         if not goals:
             raise top["goals"].expected("at least one goal")
+    else:
+        goals = [_scene_goal(document, setup)]
     if start.port:
         raise top["start"].error("a run cannot start at a port; give its position", "port")
     for port in setup.scene.ports:
@@ -248,15 +253,28 @@ def _scene_start(setup: Setup) -> Place:
     return Place(position, turn)
 
 
-def _scene_goal(setup: Setup) -> Place:
+def _scene_goal(document: Field, setup: Setup) -> Place:
+    """The goal of the scene's own file, by way of its waypoints. Sets stand for their middles."""
     model = setup.robot.model
-    if any(port.name == "goal" for port in setup.scene.ports):
-        return Place(port="goal")
-    parts = bound_parts(check_targets("goal", model, setup.demo_goal or {}))
-    if "position" not in parts:
+    if setup.demo_goal is None:
         return Place(RANDOM, RANDOM)
-    turn = parts.get(attitude_part(model))
-    return Place(middle(parts["position"]), None if turn is None else middle(turn))
+
+    def pose(stop: Mapping[str, Any]) -> Pose:
+        sets = {name: part for name, part in stop.items() if name in model.state_parts}
+        parts = bound_parts(check_targets("goal", model, sets))
+        position, turn = (
+            middle(parts[n]) if n in parts else None for n in ("position", attitude_part(model))
+        )
+        return Pose(
+            position, turn, **{name: value for name, value in stop.items() if name not in sets}
+        )
+
+    terms = {"waypoints": [*map(pose, setup.waypoints)], "waypoint_order": setup.waypoint_order}
+    if any(port.name == "goal" for port in setup.scene.ports):
+        return Place(port="goal", terms=terms)
+    if (goal := pose(setup.demo_goal)).position is None:
+        raise document.error("is needed, since the scene's own goal has no position", "goals")
+    return Place(goal.position, goal.attitude, terms=terms)
 
 
 def _camera(document: Field, entry: Field | None, size: int) -> DepthCamera:

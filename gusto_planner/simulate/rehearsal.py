@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import hashlib
 import json
 import os
@@ -150,3 +151,5 @@ def _fly(campaign: bytes, logs: Path | None, seed: int) -> Run:
             nothing = dict.fromkeys(("clearance", "seconds", "gas"))
             run = {"seed": seed, "outcome": ERROR, "cause": cause, "alarms": {}}
             return run | nothing | {"faults": [], "paths": []}
+        finally:
+            gc.collect()  # a rig is full of cycles, and holds every state of its run

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -30,6 +31,7 @@ class Leg:
     attitude: Array | None = None
     port: Port | None = None
     target: Target | None = None
+    terms: Mapping[str, Any] = field(default_factory=dict)
 
     def frame(self, times: Array) -> Motion:
         """The motion of the frame that the pose is in, at some times."""
@@ -129,7 +131,7 @@ def _routes(
         if place.port and not number:
             port = next(port for port in scene.ports if port.name == place.port)
             turn = None if port.attitude is None else np.atleast_1d(port.attitude)
-            return Leg(port.position, turn, port, target if port.target else None)
+            return Leg(port.position, turn, port, target if port.target else None, place.terms)
         if word == TARGET and not number:
             return Leg(np.zeros(size), origin(size).attitude, target=target)
         if word == START:
@@ -138,7 +140,7 @@ def _routes(
             other = order[(order.index(number) + len(order) // 2) % len(order)]
             return Leg(starts[other].position, turn)
         if np.ndim(where) == 1 and not number:
-            return Leg(where, turn)
+            return Leg(where, turn, terms=place.terms)
         box = where if np.ndim(where) == 2 else _bounds(scene)
         return Leg(draws.free_place(scene, box, taken, before, drawn["apart"], random), turn)
 

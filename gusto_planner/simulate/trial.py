@@ -208,8 +208,8 @@ def _first_place(robot: Mate) -> Any:
 
 def _goal(leg: Leg) -> Goal:
     if leg.port is not None:
-        return Goal(Pose(None), port=leg.port.name)
-    return Goal(Pose(leg.position, leg.attitude), target=leg.target and TARGET)
+        return Goal(Pose(None), port=leg.port.name, **leg.terms)
+    return Goal(Pose(leg.position, leg.attitude), target=leg.target and TARGET, **leg.terms)
 
 
 def _has_come(moment: dict[str, float], robot: Mate, leg: Leg, whole: float) -> bool:

@@ -50,7 +50,9 @@ def test_a_shuffled_ring_is_flown_as_quickly_as_in_order_and_each_view_is_held(t
             assert nose == pytest.approx(sight / np.linalg.norm(sight), abs=3e-3)
     assert list(result.waypoint_order) == np.argsort(result.waypoint_times).tolist()
     save_result(tmp_path / "tour.json", result)
-    assert load_result(tmp_path / "tour.json", problem).result.waypoint_order == result.waypoint_order
+    assert (
+        load_result(tmp_path / "tour.json", problem).result.waypoint_order == result.waypoint_order
+    )
 
 
 def test_the_order_counts_the_way_round_a_wall():

@@ -85,6 +85,13 @@ def test_an_arrival_is_judged_on_the_true_state(scene):
     assert one(scene, goals=[[1.2, 0]])["outcome"] == "goal_in_collision"
 
 
+def test_a_problem_s_own_waypoints_are_flown():
+    visit = {"position": [0.3, 1.2], "dwell": 1, "look_at": [1.2, 0]}
+    Path("tour.json").write_text(json.dumps(SCENE | {"waypoints": [visit]}))
+    run = one("tour.json")
+    assert run["outcome"] == "arrived" and max(y for _, y in run["paths"][0]) > 1.18
+
+
 def test_the_bounds_are_clopper_and_pearson_s():
     assert upper_bound(0, 100) == pytest.approx(1 - 0.05**0.01)
     assert upper_bound(1, 2) == pytest.approx(0.95**0.5) and upper_bound(3, 3) == 1
