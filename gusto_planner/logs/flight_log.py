@@ -231,7 +231,8 @@ class _Builder:
         clock, log = self._logged + (self._skew or 0.0), self._log
         if math.isnan(self._zero):
             self._zero = log.began = clock
-        elif not -_BACK < (step := clock - self._clock) < _AHEAD:
+        # A simulated clock reads zero until its first message.
+        elif not -_BACK < (step := clock - self._clock) < (_AHEAD if self._clock else _BACK):
             self._zero += step
             log.began = log.began if self._now > _BACK else self._zero
             if self._now > _BACK:

@@ -67,8 +67,8 @@ def _about(log: FlightLog) -> str:
     if _FIRST_DATE < log.began < 4 * _FIRST_DATE:
         words[0] += time.strftime(" from %Y-%m-%d %H:%M:%S UTC", time.gmtime(log.began))
     if log.setup is not None:
-        words.append(f"{log.setup.robot.model.name} in {log.parameters.get('scene') or 'a scene'}")
-    return " · ".join([*words, ", ".join(path.name for path in log.paths)])
+        words += filter(None, (log.setup.robot.model.name, log.parameters.get("scene")))
+    return " · ".join([*map(str, words), ", ".join(path.name for path in log.paths)])
 
 
 def _clearance(log: FlightLog, judge: bool) -> Array:
@@ -86,12 +86,14 @@ def _clearance(log: FlightLog, judge: bool) -> Array:
 
 def _headline(log: FlightLog, errors: Array, gaps: Array) -> Html:
     statuses = [notice for notice in log.notices if notice.level is None]
-    goals = {notice.goal_id for notice in statuses} - {0}
+    # A node that starts again, within one bag, counts its goals from 1 again.
+    accepted = sum(notice.name == Code.ACCEPTED for notice in statuses)
+    goals = max(len({notice.goal_id for notice in statuses} - {0}), accepted)
     arrived = sum(notice.name == Code.ARRIVED for notice in statuses)
     levels = [level for notice in log.notices if (level := level_of(notice))]
     remark = f"errors: {levels.count(2)}, warnings: {levels.count(1)}"
     figures = [
-        ("Goals arrived", f"{arrived} of {len(goals)}", f"{len(log.plans)} trajectories", ""),
+        ("Goals arrived", f"{arrived} of {goals}", f"{len(log.plans)} trajectories", ""),
         ("Alarms", str(len(levels)), remark, TONES[max(levels, default=0)]),
     ]
     if np.isfinite(errors[:, 1]).any():
@@ -176,7 +178,7 @@ def _charts(log: FlightLog, errors: Array, gaps: Array) -> Html:
     heights = [0.4 + 0.17 * len(names), *[1.15] * len(charts)]
     with style.sheet(11, sum(heights) + 0.35 * len(heights)) as figure:
         top, *panels = figure.subplots(len(heights), sharex=True, height_ratios=heights)
-        shown = [notice for notice in log.notices if notice.name[:24] in names]
+        shown = sorted((each for each in log.notices if each.name[:24] in names), key=level_of)
         colours = [_COLOURS[level_of(notice)] for notice in shown]
         rows = [names.index(notice.name[:24]) for notice in shown]
         top.scatter([notice.time for notice in shown], rows, 22, colours or None, zorder=3)

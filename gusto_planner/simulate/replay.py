@@ -182,7 +182,9 @@ class _Comparison:
             self._statuses[0].append((self._now, message[2], message[4], message[3]))
 
     def replayed(self, now: float, output: Output) -> None:
-        self._began, self._now = now if math.isnan(self._began) else self._began, now
+        # A simulated clock reads zero until its first message.
+        is_first = math.isnan(self._now) or (self._now == 0 and now > 1)
+        self._began, self._now = now if is_first else self._began, now
         wrench = None if output.wrench is None else np.array(topics.wrench(0, output.wrench)[1])
         self._wrenches = [None, wrench]
         self._statuses[1].extend((now, str(e.code), e.goal_id, e.message) for e in output.events)

@@ -109,3 +109,13 @@ def test_a_relay_takes_the_simulators_place_and_is_given_the_planners_robot(rig)
     launch = rig.run(*LAUNCH, "relay:=atmos", "params_file:=mine.yaml", PYTHONPATH=path)
     launch.wait(90)
     assert "has a wheel that nothing drives" in launch.log() and "simulator" not in launch.log()
+
+
+@pytest.mark.parametrize(
+    ("arguments", "folder"),
+    [(["sim:=false"], "home/flights"), (["sim:=false", "record:=false"], ""), ([], "")],
+)
+def test_only_a_real_robot_is_recorded_unasked(rig, arguments, folder):
+    rig.run(*LAUNCH, *arguments, ROS_HOME=str(rig.folder / "home"))
+    (value,) = rig.call(GetParameters, "planner/get_parameters", names=["record"]).values
+    assert value.string_value == (folder and str(rig.folder / folder))

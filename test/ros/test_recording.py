@@ -29,6 +29,7 @@ def test_a_killed_node_leaves_a_log_with_its_inputs_and_outputs(rig, fly):
     assert {"input_rejected", "accepted", "flying"} <= {notice.name for notice in log.notices}
     assert log.plans[-1].poses[-1, 0] > 3.99 and len(log.tables["wrench"]) > 10
     assert log.surroundings(log.duration)[1][-1].center.tolist() == [2, 1.5, 0]
+    assert log.duration < robot.time - 99  # the clock began at 100 s
     assert any(entry.topic == "/obstacles" for entry in LogReader(paths))
     assert main(["report", folder, "-o", rig.folder / "page.html"]) == 0
 
