@@ -6,6 +6,7 @@ or an array of one angle. Functions broadcast over leading axes.
 
 from __future__ import annotations
 
+import math
 from dataclasses import replace
 from functools import lru_cache
 from typing import NamedTuple
@@ -53,7 +54,7 @@ class Motion(NamedTuple):
 
 def length(vector: Array) -> float:
     """The Euclidean length of one short vector."""
-    return float(sum(x * x for x in vector.tolist()) ** 0.5)
+    return math.hypot(*vector.tolist())
 
 
 def attitude_part(model: FreeFlyer) -> str:

@@ -68,6 +68,7 @@ class GoalServer:
         self._finished: deque[tuple[int, Any]] = deque()
         self._wake = node.create_guard_condition(self._hand_out_results)
         self._feedback = node.create_timer(_FEEDBACK_SECONDS, self._publish_feedback)
+        self._feedback.cancel()  # it runs only while there is a goal
         self._server = ActionServer(
             node,
             self._action,
@@ -104,6 +105,7 @@ class GoalServer:
         with self._lock:
             goal_id = self._submit(lambda: self._read(handle.request))
             self._running[goal_id] = handle, Future(executor=self._node.executor)
+        self._feedback.reset()
         handle.execute()
 
     def _id_of(self, handle: Any) -> int:
@@ -115,6 +117,8 @@ class GoalServer:
         with self._lock:
             del self._running[goal_id]
         self._told.pop(goal_id, None)
+        if not self._running:
+            self._feedback.cancel()
         if result.status.name in (Code.ARRIVED.value, Code.PLANNED.value):
             handle.succeed()
         elif handle.is_cancel_requested:

@@ -32,12 +32,16 @@ _PRIORITY = 10
 
 
 class Control:
-    """Ticks the autopilot at 50 Hz of the node's clock, and publishes what it commands."""
+    """Ticks the autopilot at 50 Hz of the node's clock, and publishes what it commands.
+
+    `sense` is called before each tick, to bring in the odometry.
+    """
 
     def __init__(
         self,
         node: Node,
         autopilot: Autopilot,
+        sense: Callable[[], None],
         report: Callable[[Output], None],
         send: Callable[[Sequence[str]], None],
     ) -> None:
@@ -47,6 +51,7 @@ class Control:
         self.failure = ""
         """What the latest tick raised, if it did."""
         self._node, self._autopilot, self._report = node, autopilot, report
+        self._sense = sense
         self._to_fleet, self._thrusters = send, autopilot.setup.robot.thrusters
         shut = np.zeros(len(self._thrusters)) if self._thrusters else None
         self._zero = Output(np.zeros(autopilot.model.control_size), thrusters=shut)
@@ -111,6 +116,7 @@ class Control:
 
     def _tick(self, now: float) -> None:
         try:
+            self._sense()
             output = self._autopilot.tick(now)
             if output.wrench is not None:
                 self._command(now, self._zero if self.paused else output)

@@ -8,7 +8,6 @@ from __future__ import annotations
 
 import gc
 import resource
-from pathlib import Path
 
 GROWTH_BYTES = 32_000_000
 _NEVER = 2**30
@@ -29,4 +28,5 @@ class Collector:
 
 
 def _resident_bytes() -> int:
-    return int(Path("/proc/self/statm").read_text().split()[1]) * resource.getpagesize()
+    with open("/proc/self/statm", "rb", buffering=0) as figures:
+        return int(figures.read(128).split()[1]) * resource.getpagesize()

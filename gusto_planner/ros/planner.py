@@ -9,6 +9,7 @@ from dataclasses import replace
 from importlib import import_module
 from typing import Any
 
+import numpy as np
 from geometry_msgs.msg import PoseStamped
 from nav_msgs.msg import Odometry
 from rclpy.clock import Clock, ClockType
@@ -16,6 +17,7 @@ from rclpy.node import Node
 from std_srvs.srv import Trigger
 
 from gusto_planner.arrays import Array, ProblemError
+from gusto_planner.control.body import length
 from gusto_planner.control.timeline import Flight
 from gusto_planner.flight.autopilot import Autopilot
 from gusto_planner.flight.goals import Goal, Pose
@@ -26,7 +28,7 @@ from gusto_planner.ros import parameters
 from gusto_planner.ros.action_server import GoalServer
 from gusto_planner.ros.control import Control
 from gusto_planner.ros.convert import messages
-from gusto_planner.ros.convert.geometry import Placement
+from gusto_planner.ros.convert.geometry import Placement, xyz, xyzw
 from gusto_planner.ros.convert.requests import Requests
 from gusto_planner.ros.convert.typed import Interfaces
 from gusto_planner.ros.depth import Depth
@@ -34,10 +36,10 @@ from gusto_planner.ros.display import Display
 from gusto_planner.ros.fleet import FleetLink, fleet_topic
 from gusto_planner.ros.frames import Frames
 from gusto_planner.ros.mapper import Mapper
+from gusto_planner.ros.polling import PolledSubscription
 from gusto_planner.ros.reporter import Diagnosis, Reporter
 from gusto_planner.ros.rviz.goal_marker import GoalMarker
 from gusto_planner.ros.scenes import warn_of_invented_scene
-from gusto_planner.ros.subscriptions import SENSOR
 from gusto_planner.ros.targets import TargetTopics
 
 _GOAL_QUEUE = 10
@@ -80,18 +82,19 @@ class Planner(Node):
         self._display = Display(self, frame_id, model, scene)
         self._marker = GoalMarker(self, self._frames, model, autopilot, self._submit, scene.ports)
         self._fleet = FleetLink(self, autopilot, topic)
-        self._control: Control = Control(self, autopilot, reporter.report, self._fleet.send)
+        self._odometry = PolledSubscription(self, Odometry, "odom", self._on_odometry)
+        self._control: Control = Control(
+            self, autopilot, self._odometry.poll, reporter.report, self._fleet.send
+        )
         self._mapper = Mapper(self, autopilot, self._frames, self._values, reporter.report)
         self._depth = Depth(self, autopilot, self._frames, self._values, reporter.report)
-        self.create_subscription(Odometry, "odom", self._on_odometry, SENSOR)
         self.create_subscription(PoseStamped, "goal_pose", self._on_goal, _GOAL_QUEUE)
         self.create_subscription(PoseStamped, "goal_pose_2d", self._on_level_goal, _GOAL_QUEUE)
         self.create_service(Trigger, "stop", self._on_stop)
         self.create_service(Trigger, "rearm", self._on_rearm)
         self.create_service(Trigger, "refill", self._on_refill)
         steady = Clock(clock_type=ClockType.STEADY_TIME)
-        for intake in (self._mapper, self._depth):
-            self.create_timer(_DISCOVERY_SECONDS, intake.find_publishers, clock=steady)
+        self.create_timer(_DISCOVERY_SECONDS, self._find_publishers, clock=steady)
         warn_of_invented_scene(self, scene_name, model.dimension)
         self._targets = TargetTopics(self, autopilot, self._read_state, reporter.report)
         self._actions = self._action_servers(interfaces) if interfaces is not None else []
@@ -138,6 +141,10 @@ class Planner(Node):
         names = ("fly_to", "fly") if interfaces.fly else ("fly_to",)
         return [GoalServer(self, name, *shared, lambda: self._height) for name in names]
 
+    def _find_publishers(self) -> None:
+        self._mapper.find_publishers()
+        self._depth.find_publishers()
+
     def _configure(self, values: Values) -> None:
         changeable = {name: value for name, value in values.items() if not OPTIONS[name].fixed}
         self._autopilot.configure(messages.now_of(self), **changeable)
@@ -169,7 +176,10 @@ class Planner(Node):
         self._autopilot.observe(now, state, stamp, message.pose.covariance)
         self._control.body_frame = message.child_frame_id or self._control.body_frame
         if math.isfinite(state[0]):
-            body = frame.holding(Placement.lenient("pose", message.pose.pose))
+            pose = message.pose.pose
+            attitude = np.array(xyzw(pose.orientation))
+            given = Placement(np.array(xyz(pose.position)), attitude / length(attitude))
+            body = frame.holding(given)
             self._height = float(body.position[2])
             self._depth.mounts.observe(stamp, self._control.body_frame, body)
             self._mapper.observe(stamp, state)
@@ -184,6 +194,7 @@ class Planner(Node):
         return messages.read_pose(key, message, self._frames, self._dimension)
 
     def _submit(self, read: Callable[[], Goal]) -> int:
+        self._odometry.poll()  # the first may have come since the last tick
         try:
             goal = read()
         except ProblemError as error:

@@ -25,7 +25,7 @@ from rclpy.utilities import remove_ros_args
 from gusto_planner.ros.garbage import Collector
 
 _SIGNALS = {signal.SIGINT, signal.SIGTERM, signal.SIGHUP, signal.SIGQUIT}
-_POLL_SECONDS = 0.05
+_POLL_SECONDS = 0.1
 # A thread that wakes waits this long for the interpreter, each time that it has let go of it.
 _SWITCH_SECONDS = 0.0005
 

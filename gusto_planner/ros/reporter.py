@@ -23,7 +23,7 @@ from gusto_planner.ros.convert import messages
 from gusto_planner.ros.convert.typed import Interfaces
 from gusto_planner.ros.subscriptions import LATCHED
 
-_POLL_SECONDS = 0.05
+_POLL_SECONDS = 0.1
 _DIAGNOSTICS_SECONDS = 1.0
 _MOST_WAITING = 10_000
 _STATUS = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)

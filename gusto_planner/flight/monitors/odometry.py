@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import Any
 
 import numpy as np
@@ -95,12 +96,9 @@ class OdometryMonitor:
 
 
 def _flaw(robot: Motion) -> str:
-    if not np.isfinite(state := robot.state).all():
+    if not math.isfinite(largest := float(np.abs(robot.state).max())):
         return "odometry is not finite"
-    if (
-        np.abs(state).max() > MAX_COORDINATE
-        or max(length(robot.velocity), length(robot.spin)) > _FASTEST
-    ):
+    if largest > MAX_COORDINATE or max(length(robot.velocity), length(robot.spin)) > _FASTEST:
         return "odometry is out of all range"
     if len(robot.attitude) == 4 and length(robot.attitude) < 1e-6:
         return "odometry has a zero quaternion"
