@@ -63,10 +63,10 @@ class InitialGuess:
     control: Array
 
     def trajectory(self, model: Model) -> Trajectory:
-        """The same values as a trajectory."""
+        """The guess's states and controls as a trajectory."""
         return Trajectory(model, self.grid.time, self.state, self.control)
 
     def split(self, model: Model, pieces: Indices) -> InitialGuess:
-        """The same flight on a finer grid."""
+        """The guess on a finer grid."""
         grid = self.grid.split(pieces)
         return InitialGuess(grid, *self.trajectory(model).sample(grid.time))

@@ -34,7 +34,7 @@ class System:
 
     @staticmethod
     def planned(scene: Scene) -> System:
-        """The same with its rules as the optimiser holds them, which may be more tightly."""
+        """A scene's system with its rules as the optimiser holds them, perhaps more tightly."""
         return System(scene.model, scene.cost, tuple(r.tightened() for r in scene.constraints))
 
     @property
@@ -92,7 +92,7 @@ class System:
         return [(getattr(by, "name", str(by)), row) for by, row in self.rows(x, u)]
 
     def rows(self, x: Symbol, u: Symbol) -> list[tuple[Rule | str, Any]]:
-        """The same numbers, each with its `Rule`, or with the name of the model's own limit."""
+        """The constraints' expressions, each with its `Rule` or the name of the model's limit."""
         state, control = split(self.model.states, x), split(self.model.controls, u)
         named: list[tuple[Rule | str, Any]] = [*self.model.constraints(state, control).items()]
         named += [(rule, rule.rows(self.model, state, control)) for rule in self.rules]

@@ -14,7 +14,7 @@ from gusto_planner.files.shipped import KINDS, companions, shipped
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    """The command's options."""
+    """Add the options of `gusto copy` to its parser."""
     parser.add_argument("name", metavar="NAME", help="a name from `gusto list`")
     parser.add_argument(
         "target",

@@ -12,7 +12,7 @@ from gusto_planner.models.rules import FaceForward, Rule
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    """The command's options."""
+    """Add the options of `gusto export` to its parser."""
     add_result_arguments(parser, "the CSV file")
     add = parser.add_argument
     add("--format", choices=("csv", "astrobee"), default="csv", help="samples, or setpoints")

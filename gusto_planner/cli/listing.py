@@ -8,7 +8,7 @@ from gusto_planner.files.shipped import KINDS, shipped
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    """The command's options."""
+    """Add the options of `gusto list` to its parser."""
     parser.add_argument("kind", nargs="?", choices=KINDS, help="only this kind")
 
 

@@ -41,7 +41,7 @@ _INPUT_KEYS = {"model", "robot", "world", "scene", "mass", "sequence", "zones", 
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    """The command's options."""
+    """Add the options of `gusto plan` to its parser."""
     add = parser.add_argument
     add("problems", nargs="+", metavar="PROBLEM", help="a YAML or JSON file, or a shipped name")
     add("--out", default="out", type=Path, metavar="DIR", help="for the results (default: out)")

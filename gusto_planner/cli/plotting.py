@@ -10,7 +10,7 @@ from gusto_planner.files.fields import Field
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    """The command's options."""
+    """Add the options of `gusto plot` to its parser."""
     add_result_arguments(parser, "a .png, .svg, .pdf or .jpg picture, or a .gif animation")
     parser.add_argument("--animate", action="store_true", help="write a GIF instead of a picture")
 

@@ -8,7 +8,7 @@ from gusto_planner.cli import arguments
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    """The command's options."""
+    """Add the options of `gusto replay` to its parser."""
     arguments.add_log_arguments(parser)
     arguments.add_parameter_arguments(parser)
     parser.add_argument(

@@ -10,7 +10,7 @@ from gusto_planner.files import FileError, load_setup
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    """The command's options."""
+    """Add the options of `gusto report` to its parser."""
     add_log_arguments(parser)
     add = parser.add_argument
     add("-o", "--out", metavar="PAGE.html", help="the page (default: beside the log)")

@@ -11,7 +11,7 @@ from gusto_planner.cli import arguments
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    """The command's options."""
+    """Add the options of `gusto simulate` to its parser."""
     add = parser.add_argument
     add("scene", metavar="SCENE", help="a scene or problem file, or a shipped one's name")
     add("--out", type=Path, default=Path("out"), metavar="DIR", help="a folder (%(default)s)")

@@ -15,7 +15,7 @@ from gusto_planner.view.server import PORT, announce, start_server
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    """The command's options."""
+    """Add the options of `gusto view` to its parser."""
     add = parser.add_argument
     about = "a result, or flight logs or their folder; with none, a running planner is shown"
     add("files", nargs="*", metavar="FILE", help=about)

@@ -24,7 +24,7 @@ from gusto_planner.compiled.signatures import annotations_of, conformed, numba_t
 _F = TypeVar("_F", bound=Callable[..., Any])
 
 KERNELS: list[Kernel] = []
-"""Those of every module that has been imported."""
+"""The kernels of every module that has been imported."""
 
 
 def kernel(function: _F) -> _F:
@@ -43,7 +43,7 @@ def inner(function: _F) -> _F:
 
 
 def leaf(function: _F) -> _F:
-    """As `inner`, for a function that makes no array and returns none, though it may take slices.
+    """Compile a kernel's helper that makes no array and returns none, though it may take slices.
 
     It counts no references, which otherwise costs more than the arithmetic of a small function.
     """

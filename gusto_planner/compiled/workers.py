@@ -27,7 +27,7 @@ from gusto_planner.compiled import store
 _WORKER_BYTES = 450_000_000
 """The most that one worker has been seen to need."""
 _LOG_LINES = 5
-"""Of progress, where there is no terminal for a bar."""
+"""How many lines of progress are logged where there is no terminal for a bar."""
 _COLLECT_AFTER = 50_000
 """New objects between two collections, which otherwise take a fourteenth of the time."""
 _START = f"import sys; sys.path[:] = sys.argv[1:]; from {__name__} import serve; serve()"

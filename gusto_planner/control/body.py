@@ -41,7 +41,7 @@ class Motion(NamedTuple):
         return np.concatenate(self, axis=-1)
 
     def at_rest(self) -> Motion:
-        """The same pose, not moving."""
+        """The motion with the same pose, and no velocity or spin."""
         return self._replace(velocity=0 * self.velocity, spin=0 * self.spin)
 
     def coasted(self, seconds: float) -> Motion:

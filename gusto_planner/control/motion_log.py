@@ -35,7 +35,7 @@ class Rows(NamedTuple):
     jitter: Array
 
     def last(self, count: int) -> Rows:
-        """The newest rows."""
+        """The newest rows of the log."""
         return Rows(*(part[-count:] for part in self))
 
 

@@ -19,7 +19,7 @@ _OVER_NOISE = 6.0
 
 
 def cosine(a: Array, b: Array) -> float:
-    """Of the angle between two vectors, and zero if either is."""
+    """The cosine of the angle between two vectors, and zero if either is zero."""
     return float(a @ b) / max(length(a) * length(b), 1e-300)
 
 
@@ -65,7 +65,7 @@ class TwistCheck:
 
     def __init__(self, between: Callable[[Array, Array], Array], least: float) -> None:
         self.disagreements = 0
-        """In how many stretches in a row they have gone different ways."""
+        """In how many stretches in a row the pose and the twist have gone different ways."""
         self._between, self._least, self._noise = between, least, least
         self._last: Array | None = None
         self._moved = self._claimed = np.zeros(1)

@@ -100,7 +100,7 @@ class _Channel:
 
 
 class ThrustCheck:
-    """Give it all odometry, and pass the wrench through `applied`."""
+    """Cuts thrust that makes things worse. It takes all odometry, and the wrench in `applied`."""
 
     def __init__(self) -> None:
         self.fault = ""

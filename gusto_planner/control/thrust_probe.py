@@ -16,11 +16,11 @@ from gusto_planner.control.body import length
 from gusto_planner.control.response import Response, ResponseFit, cosine
 
 WEAKEST_GAIN = 0.3
-"""That of a robot over three times as heavy as told."""
+"""The least gain of thrust that works: that of a robot over three times as heavy as told."""
 BEYOND_THRUSTERS = 3.0
 """An acceleration or a gain that only a push can give."""
 ALIGNED = math.cos(math.radians(40))
-"""With thrust further off its direction, the loops are hardly stable."""
+"""The cosine of the angle off its direction beyond which thrust leaves the loops hardly stable."""
 LONGEST_FIT = 4.0
 """Seconds after which a response that is still not precise is given up."""
 

@@ -85,7 +85,7 @@ class Timeline:
         return states
 
     def spliced(self, now: float, flight: Flight) -> Timeline:
-        """With `flight` in force from its start on, and without what is over by `now`."""
+        """The timeline with `flight` in force from its start on, less what is over by `now`."""
         if flight.start <= now:
             return Timeline((flight,))
         running = self.at(now).start

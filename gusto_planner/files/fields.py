@@ -158,7 +158,7 @@ class Field:
         return self.vector(size)
 
     def _comma_hint(self, size: int) -> str:
-        """In brackets, `0,5` is two whole numbers, so a decimal comma makes a list too long."""
+        """A hint for a list that is too long: in brackets, the decimal comma of `0,5` makes two."""
         if not self.is_list or len(self.value) <= size:
             return ""
         split = sum(type(a) is int and type(b) is int and b >= 0 for a, b in pairwise(self.value))
@@ -180,7 +180,7 @@ class Field:
         raise self.error(f"{word[:80]!r} is unknown; {suggest(word, choices)}")
 
     def flag(self) -> bool:
-        """True or false."""
+        """The field's value as true or false."""
         if (flag := _FLAGS.get(str(self.value).strip().lower())) is None:
             raise self.expected("true or false")
         return flag
@@ -193,7 +193,7 @@ class Field:
         return path
 
     def resource(self) -> Path:
-        """As `path`, and it may be a `file://`, `package://` or `model://` address."""
+        """The file that is named, by a path or a `file://`, `package://` or `model://` URI."""
         try:
             return resolve(self.text(), self.folder)
         except FileError:

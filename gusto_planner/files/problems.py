@@ -161,7 +161,7 @@ def load_scene(name_or_path: str | os.PathLike[str], robot: str | None = None) -
 
 
 def load_setup(scene: str | os.PathLike[str], robot: str | None = None) -> Setup:
-    """As `load_scene`, with all that it takes to simulate and fly a free-flyer there.
+    """Read a scene, with all that it takes to simulate and fly a free-flyer there.
 
     Where the final time is free, `time_weight` is by default `auto`.
     """
@@ -207,7 +207,7 @@ def _entries(document: Field, robot: str | None = None) -> dict[str, Field]:
 
 
 def _paced(entries: dict[str, Field]) -> dict[str, Field]:
-    """With a time and a weight on it for flights, each of which would else take the longest."""
+    """A scene with a time weight for flights, each of which would else take the longest time."""
     time = entries.get("final_time") or Field(_ANY_FLIGHT, "final_time")
     weight = {"time_weight": Field(_AUTO, "time_weight")} if isinstance(time.value, Mapping) else {}
     return weight | {"final_time": time} | entries

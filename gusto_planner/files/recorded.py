@@ -16,7 +16,7 @@ from gusto_planner.trajectory import Trajectory
 from gusto_planner.verify.clearance import spheres
 
 _MOST_NUMBERS = 1000
-"""In one part of a state or a control."""
+"""The most numbers in one part of a recorded state or control."""
 
 
 @dataclass(frozen=True)

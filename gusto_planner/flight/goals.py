@@ -118,7 +118,7 @@ def as_stop(model: FreeFlyer, waypoint: Pose) -> dict[str, Any]:
 
 
 def _passing(key: str, model: FreeFlyer, waypoint: Pose) -> Targets:
-    """Until its viewpoint is picked, a waypoint stands at what it looks at."""
+    """A waypoint's targets. Until its viewpoint is picked, it stands at what it looks at."""
     stop = check_stop(key, model, as_stop(model, waypoint))
     place = stop.get("look_at") if waypoint.position is None else waypoint.position
     parts = _at(key, model, Pose(place, waypoint.attitude), 0.0, 0.0)

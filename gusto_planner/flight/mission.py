@@ -29,7 +29,7 @@ class Retry:
     lead: float = 0.0
     """How far ahead the next plan must start, if plans keep coming too late."""
     circumstances: object = None
-    """Those of the latest attempt, in which it is no use to try again."""
+    """The map, limits and timeline of the latest attempt, under which a retry is no use."""
     mishaps: int = 0
     """How often in a row the planner has timed out or raised, which may not happen again."""
     not_before: float = -math.inf
@@ -56,11 +56,11 @@ class Mission:
     headway: Headway = field(default_factory=Headway)
     tour: Tour = field(init=False)
     rank: Rank | None = None
-    """Its place in the fleet's queue, from the first time that it is planned."""
+    """The goal's place in the fleet's queue, from the first time that it is planned."""
     authority: float = 0.0
     """The share of the limits that its plan counts on."""
     settling_since: float = math.inf
-    """When its flights came to the goal, if the robot has stayed there since."""
+    """When the committed flight came to the goal, if the robot has stayed there since."""
     spent_before: float = 0.0
     """The propellant that the robot had spent when this goal took it over, in N·s."""
     trims: int = 0

@@ -27,7 +27,7 @@ _NOT_FOLLOWED = (
 
 
 class Reflexes:
-    """They run before the executive in each step, and go on if it fails."""
+    """Acts on the monitors before the executive in each step, and goes on if that fails."""
 
     def __init__(self, context: Context, executive: Executive) -> None:
         self.danger = ""

@@ -57,7 +57,7 @@ class Runner:
             self.lock.release()
 
     def command(self, order: Callable[[], T], otherwise: T) -> T:
-        """As `ask`, but during a stall the function is queued, and is run when that ends."""
+        """Run a function under the lock or, during a stall, queue it until that ends."""
         if (done := self.ask(lambda: (order(),), None)) is None:
             self._queued.append(order)
         return otherwise if done is None else done[0]

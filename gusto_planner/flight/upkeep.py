@@ -23,7 +23,7 @@ _CREEP = 0.02  # of the top speed: slower than this, there is nothing to brake
 
 
 class Upkeep:
-    """It runs under the executive's lock, before the executive in each step."""
+    """Keeps the robot's model true to its body. It runs before the executive, under its lock."""
 
     def __init__(self, context: Context, executive: Executive, vehicle: Vehicle) -> None:
         self.vehicle = vehicle

@@ -70,7 +70,7 @@ class Vehicle:
         return replace(self, weak=tuple(sorted(shares.items())))
 
     def faults(self, hardware: Hardware) -> str:
-        """All that has been found in flight, in words."""
+        """Each fault of the body that has been found in flight, in words."""
         found = [
             f"thruster {index} " + (f"gives {share:.0%} of its thrust" if share else "is dead")
             for index, share in self.weak

@@ -127,7 +127,7 @@ class SimulatedWorker:
         return done
 
     def cancel(self) -> None:
-        """Drop the job."""
+        """Drop the job that is being worked on."""
         self._job = None
 
     close = cancel

@@ -158,7 +158,7 @@ def read_log(
 
 
 def _namespaces(reader: LogReader) -> list[str]:
-    """Those with a planner's topics, the most complete first. The recorder's log has but one."""
+    """The namespaces with a planner's topics, the most complete first."""
     heard = set()
     for entry in reader:
         namespace, _, name = entry.topic.rpartition("/")

@@ -58,7 +58,7 @@ def nanoseconds(time: float) -> int:
 
 
 def header(time: float, frame: str) -> Any:
-    """A `Header`."""
+    """The fields of a `std_msgs/Header`."""
     return divmod(nanoseconds(time), 10**9), frame
 
 

@@ -56,7 +56,7 @@ class Actuated(Model):
         return _wrenches(self)(state, control)[0]
 
     def drift(self, x: Parts) -> Symbol:
-        """The flyer's own."""
+        """The drift of the free-flyer that is actuated."""
         return self.flyer.drift(x)
 
     def control_matrix(self, x: Parts) -> Symbol:
@@ -71,7 +71,7 @@ class Actuated(Model):
         return [limit for limit in self.flyer.limits() if limit.part in parts]
 
     def spheres(self, x: Parts) -> Sequence[tuple[Symbol, float]]:
-        """The flyer's body."""
+        """The spheres of the free-flyer's body."""
         return self.flyer.spheres(x)
 
     def constraints(self, x: Parts, u: Parts) -> Mapping[str, Symbol]:
@@ -81,7 +81,7 @@ class Actuated(Model):
 
     @property
     def substeps(self) -> int:
-        """The flyer's own."""
+        """The integration steps that the free-flyer needs in one interval."""
         return self.flyer.substeps
 
 

@@ -31,7 +31,7 @@ class Dubins(Model):
         settle(self, radius=nonnegative("radius", self.radius))
 
     def drift(self, x: Parts) -> Symbol:
-        """Straight ahead."""
+        """The car's motion with no steering: straight ahead."""
         return ca.vertcat(self.speed * ca.cos(x["yaw"]), self.speed * ca.sin(x["yaw"]), 0)
 
     def control_matrix(self, x: Parts) -> Symbol:

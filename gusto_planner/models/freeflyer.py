@@ -28,7 +28,7 @@ _SMALLEST, _LARGEST = 1e-15, 1e15
 _LONGEST_TETHER = 3.0
 """A payload this many of the robot's radii from touching it has its place in the wrong unit."""
 _ORBIT_SUBSTEPS = 4
-"""In an interval of a quarter of a radian, these keep a flight of hours within a millimetre."""
+"""Integration steps in a quarter of a radian of orbit; they keep hours within a millimetre."""
 Flyer = TypeVar("Flyer", bound="FreeFlyer")
 
 

@@ -19,7 +19,7 @@ from gusto_planner.models.orbit import Numbers, drift_acceleration, drifted
 from gusto_planner.models.rules import Rule
 
 _MOST_ORBITS = 20
-"""Of a horizon. Each adds eight constraints at every sample."""
+"""The most orbits in a horizon. Each adds eight constraints at every sample."""
 _NEWTON_STEPS = 3
 """Towards the closest approach in one stretch of a drift, which is all but a parabola."""
 _STEEP = 10.0
@@ -130,7 +130,7 @@ class SafeSide(_SpareSafety):
         return [self.SPARE - (height - wall) / self.keep_out(model) for height in heights]
 
     def tightened(self) -> SafeSide:
-        """The wall itself."""
+        """The rule as the optimiser holds it, which for a wall is the wall itself."""
         return self
 
 

@@ -50,7 +50,7 @@ class Constraint(Rule):
     function: Callable[[Parts], Symbol]
 
     def expression(self, model: Model, x: Parts) -> Symbol:
-        """The user's function."""
+        """The user's function of the state, which must not be positive."""
         return self.function(x)
 
 

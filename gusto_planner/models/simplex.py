@@ -12,7 +12,7 @@ from gusto_planner.compiled import IndexVector, Matrix, Vector, kernel, leaf
 
 _BROKEN, _LEAST_PIVOT = 1e-11, 1e-9
 _MOST_PIVOTS = 200
-"""For one program; and between fresh tableaus, so that round-off does not build up."""
+"""The most pivots for one program, and between fresh tableaus, which clear the round-off."""
 _TIE_BREAK = 1e-7
 """Prices are made unequal by up to this much, since the method can cycle among equal ones."""
 

@@ -20,9 +20,9 @@ _MISS_PRICE = 100.0
 _LEAST_ARM = 1e-3
 """Metres. It gives the torque a unit where every nozzle points through the centre of mass."""
 _SAMPLED_DIRECTIONS = 400
-"""With these, the weakest direction of a layout is found to within a few per cent."""
+"""Directions that find a layout's weakest one to within a few per cent."""
 _USEFUL = 0.02
-"""Of a layout's strongest force or torque. With less in some direction, turning is quicker."""
+"""The share of a layout's strongest force or torque below which turning is quicker."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -50,7 +50,7 @@ class Attempts:
     def _run(
         self, problem: Problem, guess: InitialGuess, warm: bool, to_beat: float
     ) -> Result | None:
-        """The same under the rules of `problem`, which imply those that were asked for."""
+        """Plan from a guess under the rules of `problem`, which imply those that were asked for."""
         if problem.cost.minimize != PROPELLANT:
             # A layout is a constraint like the others: it is put in once a plan breaks it.
             best = self._best(problem, [guess], warm)
@@ -97,7 +97,7 @@ class Attempts:
         return next((own for own in (result, plain) if own is not None and own.solved), None)
 
     def _best(self, problem: Problem, rivals: list[InitialGuess], warm: bool) -> InitialGuess:
-        """Of some guesses, the one that SCP makes cheapest, as SCP leaves it."""
+        """The guess that SCP makes cheapest among some rivals, as SCP leaves it."""
         plumes = [rule for rule in problem.constraints if isinstance(rule, Plume)]
         if not plumes and len(rivals) == 1:
             return rivals[0]

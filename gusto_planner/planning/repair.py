@@ -47,7 +47,7 @@ class Setup:
 
     @staticmethod
     def first(problem: Problem, guess: InitialGuess, options: Options) -> Setup:
-        """Before any repair."""
+        """The setup of the first solve, before any repair."""
         return Setup(on_target(problem, guess), options, base_margin(problem.model))
 
     @property

@@ -91,11 +91,11 @@ class View:
         return self.axes.plot(*self.project(points).T, scalex=False, scaley=False, **looks)[0]
 
     def polygons(self, outlines: Any, **looks: Any) -> Any:
-        """Polygons that are already projected."""
+        """Draw polygons that are already projected."""
         return self.axes.add_collection(PolyCollection(outlines, **looks), autolim=False)
 
     def segments(self, ends: Any, **looks: Any) -> Any:
-        """Lines that are already projected."""
+        """Draw line segments that are already projected."""
         return self.axes.add_collection(LineCollection(ends, **looks), autolim=False)
 
     def solids(self, shapes: list[Any], colour: str, alpha: float = 1.0) -> Any:

@@ -75,7 +75,7 @@ class Control:
         self._thread = threading.Thread(target=self._run, name="wrench", daemon=True)
 
     def start(self) -> None:
-        """Begin to tick."""
+        """Start the thread that ticks the autopilot."""
         self._thread.start()
 
     def close(self, expected: bool) -> None:

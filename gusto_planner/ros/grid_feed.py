@@ -35,7 +35,7 @@ class GridFeed:
         self.fault = ""
         """Why changes of the map are being missed, if they are."""
         self.grid: maps.Grid | None = None
-        """The one that was last read."""
+        """The grid that was last read."""
         self._node, self._changed = node, changed
         self._topic = f"{node.resolve_topic_name('map')}_updates"
         self._lock = threading.Lock()

@@ -29,7 +29,7 @@ class Mounts:
             self._mount = Placement(np.array(mount[:3]), attitude)
 
     def observe(self, stamp: float, body_frame: str, body: Placement) -> None:
-        """Take odometry."""
+        """Note the body's frame and its pose at a stamp."""
         self._body_frame = body_frame.lstrip("/")
         self._poses.add(stamp, *body)
         self._began = stamp if self._began is None else self._began

@@ -47,7 +47,7 @@ _DISCOVERY_SECONDS = 0.25
 
 
 class Planner(Node):
-    """Its callbacks only convert and hand on. Plans, maps, reports and the wrench have threads."""
+    """The planner node. Callbacks only convert; plans, maps, reports and control have threads."""
 
     def __init__(self) -> None:
         super().__init__("planner")

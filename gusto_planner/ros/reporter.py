@@ -73,7 +73,7 @@ class Reporter:
         self._thread = threading.Thread(target=self._run, name="reports", daemon=True)
 
     def start(self) -> None:
-        """Begin to publish."""
+        """Start the thread that publishes."""
         self._thread.start()
 
     def report(self, news: Output | str) -> None:

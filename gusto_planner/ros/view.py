@@ -52,7 +52,7 @@ def watch(server: Any, namespace: str, check: Callable[[], None] = lambda: None)
 
 
 class View(Node):
-    """It commands the planner of its own namespace, and shows the robots of the others."""
+    """The browser view's node: it commands its own namespace's planner, and shows the others."""
 
     def __init__(self, server: Any, namespace: str) -> None:
         super().__init__("view", namespace=namespace, start_parameter_services=False)

@@ -69,7 +69,7 @@ class Track:
     def __init__(self) -> None:
         self.estimate: Estimate | None = None
         self.seen = -np.inf
-        """When it was last reported."""
+        """When the thing was last reported."""
         self._rows: deque[list[float]] = deque(maxlen=_MOST_KEPT)
         self._heard, self._lapses = -np.inf, np.inf
 
@@ -109,7 +109,7 @@ class Track:
             self.estimate = Estimate(stamp, 0 * place, self.estimate.velocity, _LARGEST_MARGIN)
 
     def lapse(self, now: float) -> bool:
-        """Take it to stand where it was last seen, if no new place comes. True if that is new."""
+        """Take the thing to stand still if no new place has come for long. True if that is new."""
         if self.estimate is None or now - self._heard <= self._lapses:
             return False
         self.estimate = None

@@ -14,7 +14,7 @@ from gusto_planner.sense.motion import Track
 from gusto_planner.world import Obstacle, Sphere
 
 NAME = "something that moves"
-"""Of the obstacles that this makes, in messages."""
+"""The name, in messages, of the obstacles that are tracked."""
 
 _LEAST_PIXELS, _INTRUDING = 4, 0.5  # of a cluster, and the share of it that is in free space
 _EDGE = 0.15  # metres between adjacent returns that belong to two things
@@ -69,7 +69,7 @@ class _Mover:
 
 
 class Movers:
-    """One that leaves the view is taken to go on in a line, for long enough to have passed."""
+    """Tracks what moves. A thing that leaves the view is taken to go on in a line for a while."""
 
     def __init__(self, dimension: int) -> None:
         self._dimension = dimension

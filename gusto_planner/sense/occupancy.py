@@ -14,7 +14,7 @@ from gusto_planner.sense.unseen import Layers, Sweep, first_unseen, shadows
 from gusto_planner.world import PointCloud
 
 NAME = "depth"
-"""Of the map's obstacles, in messages."""
+"""The name, in messages, of the map's obstacles."""
 
 _LEAST_BLOCKS = 64
 _LOW, _FREED = 1 / 8, 1 / 4  # shares of the pool: when so little is spare, so much is forgotten
@@ -38,7 +38,7 @@ class OccupancyMap:
         self.clear()
 
     def clear(self) -> None:
-        """Forget everything."""
+        """Make every voxel unseen again."""
         self._voxels = voxels.empty_voxels(self._resolution, self._capacity)
         self._origin = np.zeros(3)
         self._tiles: dict[int, PointCloud] = {}

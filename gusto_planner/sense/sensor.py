@@ -59,9 +59,9 @@ class Sensor:
         self.lens, self.monitor = Lens(settings.resolution / settings.range), SensorMonitor()
         self.heard = self.believed = -math.inf
         self.flaw = ""
-        """Why its newest frame was not believed, if it was not."""
+        """Why the sensor's newest frame was not believed, if it was not."""
         self.view: View | None = None
-        """Its view, if that is near the look axis."""
+        """The sensor's view, if that is near the look axis."""
         self.height: float | None = None
         """The z of the map's layer in which it first was."""
         self._noise, self._farthest, self._flawed_since = RangeNoise(), 0.0, -math.inf

@@ -23,7 +23,7 @@ RETURNS, FRAME = 3, 4
 _DETAILS = 5
 
 BLOCK_BYTES = _VOLUME * (1 + _DETAILS) + 216
-"""With its share of the table and of the lists."""
+"""The memory of one block, with its share of the table and of the lists."""
 
 
 class Voxels(NamedTuple):

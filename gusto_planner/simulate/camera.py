@@ -58,7 +58,7 @@ class DepthCamera:
     def cloud(
         self, world: World, position: Array, body_to_world: Array, random: np.random.Generator
     ) -> Array:
-        """What it sees of a world at its time 0: [row, column, 3], NaN where there is no return."""
+        """The camera's cloud of a world at its time 0: [row, column, 3], NaN for no return."""
         ranges = true_ranges(world, position, self.rays @ body_to_world.T, self.max_range)
         false = random.integers(len(ranges), size=random.poisson(self.false_returns * len(ranges)))
         ranges[false] = self.min_range + random.random(len(false)) * (

@@ -29,16 +29,16 @@ class Spread(NamedTuple):
     high: float
 
     def draw(self, random: np.random.Generator) -> float:
-        """One value."""
+        """Draw one value from the range."""
         return float(random.uniform(self.low, self.high))
 
     def whole(self, random: np.random.Generator) -> int:
-        """One whole number."""
+        """Draw one whole number from the range."""
         return int(random.integers(round(self.low), round(self.high) + 1))
 
 
 def direction(size: int, random: np.random.Generator) -> Array:
-    """A unit vector."""
+    """Draw a unit vector in a random direction."""
     vector = random.normal(size=size)
     return vector / length(vector)
 

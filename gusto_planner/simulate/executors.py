@@ -54,7 +54,7 @@ def on_cores(task: Callable[[int], T], seeds: Iterable[int], jobs: int) -> Itera
 
 
 def on_cluster(task: Callable[[int], T], seeds: Iterable[int], address: str) -> Iterator[T]:
-    """As `on_cores`, on a Dask scheduler, which gives the runs of a lost worker to another."""
+    """Fly the runs on a Dask scheduler, which gives those of a lost worker to another."""
     try:
         from distributed import Client, KilledWorker
     except ImportError:

@@ -15,7 +15,7 @@ _KEYS = {"seed", "outcome", "cause", "clearance", "seconds", "gas", "alarms", "f
 
 
 class Ledger:
-    """Its first line has the digest of what is rehearsed, so that no other runs are mixed in."""
+    """The file of finished runs. Its first line has a digest, so that no others are mixed in."""
 
     def __init__(self, path: Path, digest: str) -> None:
         self._path, head = path, {"format_version": FORMAT_VERSION, "digest": digest}

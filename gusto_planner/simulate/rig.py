@@ -88,7 +88,7 @@ class Rig:
         """The bodies of other robots at this instant, which the camera sees too."""
         self.sensor: Callable[[Array], Array | None] = lambda state: state
         self.lens: Callable[[Array], Array | None] = lambda cloud: cloud
-        """These two stand between a sensor and the autopilot, and may change or drop its data."""
+        """`sensor` and `lens` may change or drop the odometry and the frames on their way."""
         self.covariance: Array | None = None
         self.target: Target | None = None
         self.tell: Callable[..., object] = self.autopilot.observe_target

@@ -97,7 +97,7 @@ class SimulatedRobot:
 
     @property
     def wheel_speed(self) -> Any:
-        """In rad/s: about the body's z on a table, and about each axis in space."""
+        """The wheel's speed in rad/s: about the body's z on a table, and each axis in space."""
         return float(self._wheel_speed[2]) if self._planar else self._wheel_speed
 
     @wheel_speed.setter
@@ -167,7 +167,7 @@ class SimulatedRobot:
         self._wrench, self._commanded = np.zeros(6), self.time
 
     def step(self, seconds: float) -> None:
-        """Let time pass."""
+        """Move the robot on by some seconds."""
         count = math.ceil(nonnegative("seconds", seconds) / _LONGEST_STEP - 1e-9)
         if count <= 0:
             return

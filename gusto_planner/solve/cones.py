@@ -71,7 +71,7 @@ def multiply(x: Vector, y: Vector, tip: int, stop: int) -> None:
 
 @leaf
 def divide(x: Vector, y: Vector, tip: int, stop: int) -> None:
-    """Undo `multiply`."""
+    """Divide in the cone's Jordan algebra, which undoes `multiply`."""
     x[tip] = _minkowski(x, y, tip, stop) / max(_minkowski(y, y, tip, stop), _TINY)
     for i in range(tip + 1, stop):
         x[i] = (x[i] - x[tip] * y[i]) / y[tip]

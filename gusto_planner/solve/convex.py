@@ -53,7 +53,7 @@ class Subproblem(NamedTuple):
         return np.add.outer(first, np.arange(self.states)).ravel()
 
     def program(self) -> ConicProgram:
-        """The same as a conic program."""
+        """The subproblem as a conic program."""
         at = self.iterate
         return assemble(
             at.gradient, at.hessian, at.defect, at.jacobian, at.equalities, self.rows, self.balls,

@@ -86,7 +86,7 @@ def solve_with_qoco(subproblem: Subproblem) -> Answer | None:
 
 
 def solve_with_clarabel(subproblem: Subproblem) -> Answer | None:
-    """Clarabel."""
+    """Solve a conic program with Clarabel."""
     import clarabel
 
     program, settings = subproblem.program(), clarabel.DefaultSettings()

@@ -22,7 +22,7 @@ _LATER_DESCENT = 0.08
 _ROUGH_CHANGE = 0.005
 """A rough plan is done when a step changes its cost by less than this share."""
 ROUGH_BREACH = 0.01
-"""In scaled units: what a rough plan may leave broken."""
+"""How much a rough plan may leave broken, in scaled units."""
 
 Log = Callable[[Linearization, Region, float, str], None]
 """Told of each iteration: its answer, the region that it was solved in, rho and the verdict."""

@@ -36,7 +36,7 @@ _TO_THE_EDGE = 0.995
 """The share of the way to the edge of the cones that a step may go."""
 _SHORTEST_STEP = 1e-8
 _LEAST_PIVOT = 1e-14
-"""As a share of its diagonal entry, a pivot below this is round-off."""
+"""The share of its diagonal entry below which a pivot is round-off."""
 _LEAST_CURVATURE = 1e-10
 """Added to P, which has none along a state that nothing else holds."""
 

@@ -32,9 +32,9 @@ from gusto_planner.transcribe.linearization import (
 from gusto_planner.transcribe.transcription import Transcription
 
 _STIFFNESS = 1e7
-"""Of the springs, against a cost of one: as stiff as round-off allows."""
+"""The stiffness of the springs, against a cost of one: as much as round-off allows."""
 _CLAMP = 3e3
-"""Of the springs on active inequalities, which must be able to let go again."""
+"""The stiffness of the springs on active inequalities, which must be able to let go again."""
 _MOST_ROWS = 256
 """Holding rows is dense work. With more of them than this, the interior point is quicker."""
 _LEEWAY = 0.01
@@ -108,7 +108,7 @@ def _by_interior_point(
     caution: float,
     options: Options,
 ) -> NewtonStep | None:
-    """The same step, in linear time however many rows hold it. Without `tangents`, balls do."""
+    """Newton's step in linear time, however many rows hold it. Without `tangents`, balls do."""
     rows, balls = model.rows, model.balls._replace(soft=np.zeros_like(model.balls.soft))
     if tangents is not None:
         rows, balls = stack(rows, tangents), balls.pick(balls.soft)
@@ -202,7 +202,7 @@ def _solve(
     duals: Multipliers,
     share: Vector,
 ) -> tuple[int, Matrix, Matrix, Vector, Vector, Vector]:
-    """How it ended, the step, and the fields of the new `Multipliers`."""
+    """Solve for Newton's step: how that ended, the step, and the new `Multipliers`' fields."""
     step, band = _summed(gradient, exact, convex, caution, diagonal)
     size, first_tangent, equalities = len(share), len(rows.stage), defect.size + len(ends.stage)
     springs, offset, stiffness = equality_rows(defect, jacobian, ends, share, size, equalities)

@@ -16,7 +16,7 @@ EXACT = 1e-7
 _NEARLY_ACTIVE, _FORGIVEN = 0.08, 0.4
 """For a limit or a rule: the gap within which it is put in, and the breach that is let pass."""
 _NEAR_CONTACT, _FORGIVEN_CONTACT = 0.5, 0.3
-"""The same for a contact, in sizes of the robot."""
+"""How near a contact is kept in, and how far it may be broken, in sizes of the robot."""
 _UNSPACED = 0.2
 """The share of that gap for every other sample, if it is hard and so cannot be let pass."""
 _NO_PLACES, _NO_TOUCHES = np.zeros(0), np.zeros(0, bool)
@@ -39,7 +39,7 @@ class Screen(NamedTuple):
 
 
 def screens(problem: Transcription, whole: Subproblem, leeway: float) -> tuple[Screen, Screen]:
-    """Those of the rows and of the balls. A hard one that is left out may be broken by `leeway`."""
+    """The screens of the rows and of the balls. A hard one left out may be broken by `leeway`."""
     iterate, rows, balls, rules = whole.iterate, whole.rows, whole.balls, problem.stage.rules
     contacts, size = iterate.contacts, problem.size / problem.length
     place, touch = (contacts.place, contacts.touch) if contacts else (_NO_PLACES, _NO_TOUCHES)

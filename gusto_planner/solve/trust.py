@@ -21,7 +21,7 @@ _POOR_GAIN, _GOOD_GAIN = 0.1, 0.6
 _ROUND_OFF = 1.01
 """The factor by which a solver's answer may pass the trust radius that it rests on."""
 _DEAREST_TRUST = 10.0
-"""With ω at this many times the price of virtual control, no step leaves the region by choice."""
+"""The ω, in prices of virtual control, at which no step leaves the region by choice."""
 _SHRINKING, _UNMOVED = 0.8, 0.95
 """Shares of the last breach: below the first it is shrinking, and above the second it is stuck."""
 _MERIT_PRICE = 1.5

@@ -15,7 +15,7 @@ from gusto_planner.problem import PROPELLANT, Problem
 from gusto_planner.system import System, body
 
 NEGLIGIBLE = 1e-3
-"""Blocks that cost this share of the first may follow its free time: at most as much is lost."""
+"""The share of the first block's cost below which others may just follow its free time."""
 
 
 @dataclass(frozen=True)

@@ -23,7 +23,7 @@ LIMIT_TOLERANCE = 5e-5
 LEAST_COST = 1e-2
 """Tolerances are relative to the scaled cost, but to no less than this: a coast costs nothing."""
 _SLOPE_SHARE = 0.005
-"""Of a linear cost's change, in a step's squared size: iterates then meet at about 0.2% apart."""
+"""The share of a linear cost's change in a step's squared size: iterates meet 0.2% apart."""
 
 
 def pairs(nodes: Matrix) -> Matrix:
@@ -121,7 +121,7 @@ class Linearization:
     violation: float
     """The sum over the intervals of each one's worst breach of an inequality: `∫ g₂ dt`."""
     collision: float
-    """The same for the contacts alone."""
+    """The violation of the contacts alone."""
     drift: float
     """The total breach of the dynamics and of the boundary values."""
     feasible: bool
@@ -160,7 +160,7 @@ def dot(first: Vector, second: Vector) -> float:
 
 @kernel
 def largest_move(step: Matrix, columns: IndexVector) -> tuple[float, float]:
-    """Of some columns of a step: the largest entry, and the largest square of a node's norm."""
+    """The largest entry in some columns of a step, and the largest square of a node's norm."""
     entry = extent = 0.0
     for node in range(len(step)):
         square = 0.0

@@ -12,7 +12,7 @@ from gusto_planner.models.base import Model
 _TAPER = 0.05
 """The slope at which the margin grows away from a fixed end that has no room for it."""
 _SHARE_OF_TOLERANCE = 0.4
-"""Of the distance by which a flight may differ from its plan, about what the solver uses."""
+"""The share of the verifier's tolerance on distance that the solver uses up."""
 NO_BERTH = 2**62
 
 

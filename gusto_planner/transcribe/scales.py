@@ -29,7 +29,7 @@ _DODGE = 1.0
 _PUSH_SHARE = 0.25
 """A control's size is that which moves some state by its size in this share of the flight."""
 _MEAN_SQUARE = 1 / 3
-"""Of a control that runs linearly from its size to the opposite, as a least-effort one does."""
+"""The mean square of a unit control that runs linearly to its opposite, as for least effort."""
 _LEAST_SHARE = 1e-6
 """A mechanism that stands for less of the cost would be lost in round-off."""
 
@@ -145,7 +145,7 @@ def find_scales(
 
 
 def _orbit_sizes(problem: Problem, duration: float) -> tuple[float, float]:
-    """In orbit: the rate at which a flight curls, and how far its start drifts in that time."""
+    """The rate at which a flight in orbit curls, and how far its start drifts in that time."""
     model = problem.model.flyer if isinstance(problem.model, Actuated) else problem.model
     if not isinstance(model, FreeFlyer) or not model.mean_motion:
         return 0.0, 0.0

@@ -48,7 +48,7 @@ class SmoothRules(NamedTuple):
         return len(self.on_state) * (stages * SAMPLES + 1)
 
     def at_samples(self, curves: Curves, waivers: Waivers) -> tuple[Matrix, Tensor3, Flags]:
-        """What `write_rule_rows` takes."""
+        """The rules at each sample, in the form that `write_rule_rows` takes."""
         value, gradient = self.first(_samples(curves.value, self.columns))
         for rows, sample in waivers:
             value[sample:, rows], gradient[sample:, rows] = -1.0, 0.0

@@ -51,7 +51,7 @@ class PlanStory:
         self.marks = np.concatenate([self._path, self._goals, _corners(problem.world.keep_in)])
 
     def draw(self, canvas: Canvas, now: float, width: float) -> list[Html]:
-        """Draw one instant."""
+        """Draw the playback at one instant."""
         model, world, flight = self._problem.model, self._problem.world, self._result.trajectory
         state = flight.sample(now)[0] if flight else self._problem.start
         place, axes = spatial(positions(model, state)), body_axes(model, state)
@@ -81,7 +81,7 @@ class LogStory:
         self.marks = np.concatenate([*self._tracks, _corners(keep_in)])
 
     def draw(self, canvas: Canvas, now: float, width: float) -> list[Html]:
-        """Draw one instant."""
+        """Draw the playback at one instant."""
         log, late = self._logs[0]
         world, obstacles, seen = log.surroundings(now - late)
         canvas.show("zones", [figures.zones(world.keep_in, width / 2)])

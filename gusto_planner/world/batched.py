@@ -34,7 +34,7 @@ def nearest(g: Geometry, points: Matrix, times: Vector, limit: float) -> tuple[V
 def near(
     g: Geometry, points: Matrix, times: Vector, reach: float
 ) -> tuple[IndexVector, IndexVector, Vector, Matrix]:
-    """`near_pairs`."""
+    """Each pair of a point and a piece that is within reach of it, for many points."""
     return near_pairs(g, points, times, reach)
 
 

@@ -56,7 +56,7 @@ class PointCloud:
 
     @property
     def dimension(self) -> int:
-        """2 or 3."""
+        """The number of coordinates of a point: 2 or 3."""
         return self.points.shape[1]
 
     @cached_property

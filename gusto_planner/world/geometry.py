@@ -54,7 +54,7 @@ class Field:
 
 
 def field_table(fields: Sequence[Field], first_piece: int, first_rows: dict[Field, int]) -> Matrix:
-    """`Geometry.fields`."""
+    """The table of meshes, clouds and grids that `Geometry.fields` holds."""
     table = np.zeros((len(fields), _FIELD_COLUMNS))
     for row, field in zip(table, fields, strict=True):
         values = field.kind, first_piece, field.count, first_rows[field], *field.figures

@@ -13,7 +13,7 @@ PICK_COLUMNS = 6
 # direction, for shallow creases; later ones spread out, so that a few surround the point.
 _SPREAD = np.cos(np.radians([0, 0, 25, 45, 60, 60, 60, 60])) + 1e-9
 MOST_PICKS = len(_SPREAD)
-"""Of one field, for one point."""
+"""The most pieces of one field that are picked for one point."""
 
 
 @leaf

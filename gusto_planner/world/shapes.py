@@ -123,7 +123,7 @@ class Shape:
 
     @property
     def dimension(self) -> int:
-        """2 or 3."""
+        """The number of coordinates of the shape's centre: 2 or 3."""
         return len(self.center)
 
     @property

@@ -31,13 +31,13 @@ def set_place(points: Matrix, i: int, a: Triple) -> None:
 
 @leaf
 def minus(a: Triple, b: Triple) -> Triple:
-    """a - b."""
+    """The difference `a - b` of two vectors."""
     return a[0] - b[0], a[1] - b[1], a[2] - b[2]
 
 
 @leaf
 def scaled(a: Triple, factor: float) -> Triple:
-    """factor a."""
+    """A vector times a factor."""
     return a[0] * factor, a[1] * factor, a[2] * factor
 
 
@@ -61,5 +61,5 @@ def cross(a: Triple, b: Triple) -> Triple:
 
 @leaf
 def apart(a: Triple, b: Triple) -> float:
-    """|a - b|."""
+    """The distance between two points."""
     return math.sqrt((a[0] - b[0]) ** 2 + (a[1] - b[1]) ** 2 + (a[2] - b[2]) ** 2)

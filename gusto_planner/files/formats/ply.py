@@ -45,7 +45,7 @@ class _Element(NamedTuple):
 
 
 def read_ply_points(data: bytes) -> Array:
-    """The vertices."""
+    """The vertices of a PLY file, as a cloud."""
     return _vertices(_tables(data, {"vertex"})["vertex"])
 
 

@@ -51,7 +51,7 @@ class Piece(NamedTuple):
         return Motion.of(self.trajectory.sample(time - self.start)[0]).position
 
     def collision(self, world: World, stamp: float, clearance: float) -> Violation | None:
-        """Where it first breaks the clearance, in a world whose time zero is `stamp`.
+        """Where the piece first breaks the clearance, in a world whose time zero is `stamp`.
 
         As everywhere, a flight that begins with too little room may go no deeper.
         """

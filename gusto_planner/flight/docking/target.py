@@ -170,7 +170,7 @@ class TargetFilter:
         return abs(now - self.estimate.stamp) > _SILENCE * max(1.0, period)
 
     def _blend(self, measured: Target) -> None:
-        """With unit noise on both the value and the rate, the gain is the new covariance."""
+        """Blend in a measurement. With unit noise on value and rate, the gain is the covariance."""
         step, old = measured.stamp - self.estimate.stamp, self.estimate.at(measured.stamp)
         shift, slip, turn, swirl = _surprises(old, measured.motion)
         linear, angular = self._filters[0].after(step, shift), self._filters[1].after(step, turn)

@@ -49,7 +49,7 @@ class Peers:
         self.news: list[str] = []
         """Faults that have begun, for whoever reports them to take."""
         self.changes = self.moves = 0
-        """They count changes of anything that a decision rests on, and of committed tracks."""
+        """Counts of the changes in anything that a decision rests on, and in committed tracks."""
         self.lag = 0.0
         """The greatest age of recent messages on arrival."""
         self._sent: dict[int, float] = {}
@@ -251,7 +251,7 @@ def _same_intent(old: Announcement, new: Announcement) -> bool:
 def _whereabouts(
     said: Announcement, world: World, here: Array | None, distance: float
 ) -> tuple[Array, ...]:
-    """It may fly on, stop anywhere on its way, or have lost control and coast.
+    """The tracks of a silent robot, which may fly on, stop anywhere on its way, or coast.
 
     Its committed track comes first. It has not stopped where this robot is.
     """

@@ -61,7 +61,7 @@ def after(track: Array, time: float) -> Array:
 
 
 def delayed(track: Array, seconds: float) -> Array:
-    """The same track, later."""
+    """A track that is flown later by some seconds."""
     return np.c_[track[:, 0] + seconds, track[:, 1:]]
 
 

@@ -61,7 +61,7 @@ class Traffic:
     neighbours: tuple[Neighbour, ...] = ()
 
     def askers(self, rank: Rank | None, point: Array, extra: float) -> list[Neighbour]:
-        """Those who go before `rank` and whom a robot at `point` hinders, the foremost first."""
+        """The robots that go before `rank` and that one at `point` hinders, the foremost first."""
         asking = [
             (other.rank, number)
             for number, other in enumerate(self.neighbours)
@@ -72,7 +72,7 @@ class Traffic:
         return [self.neighbours[number] for _, number in sorted(asking)]
 
     def resting_on(self, route: Array) -> list[Neighbour]:
-        """Those who may end up in the way of a polyline."""
+        """The robots that may come to rest in the way of a polyline."""
         return [
             other
             for other in self.neighbours

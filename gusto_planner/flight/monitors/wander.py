@@ -64,7 +64,7 @@ class WanderMonitor:
             self.angle = math.sqrt(worst) if 0 < worst < LOST**2 else 0.0
 
     def observe(self, robot: Motion, stamp: float) -> None:
-        """Take a measurement."""
+        """Take odometry, and hold its position against its twist."""
         if self._last is None or not 0 < (step := stamp - self._last[0]) < 1:
             self.restart()
             self._last, self._origin, self._travel = (stamp, robot), robot.position, 0 * robot[0]

@@ -130,5 +130,5 @@ def _drawn(world: World, known: Array, radius: float, margin: float) -> Array:
 
 
 def _one_a_cell(points: Array, cell: float) -> Indices:
-    keys = (points // cell) @ np.array([1.0, np.pi * 1e3, np.e * 1e6])[: points.shape[1]]
+    keys = (points // cell) @ np.array([1.0, 3141.59, 2718281.83])[: points.shape[1]]
     return np.unique(keys, return_index=True)[1]

@@ -21,7 +21,7 @@ _SILENT = "the target's measurements have stopped: waiting at the approach point
 
 
 class Follow(Task):
-    """Its plan is renewed as the target's forecast changes, and before it runs out."""
+    """Keep station with a target, by plans that are renewed as its forecast changes."""
 
     is_endless = True
 

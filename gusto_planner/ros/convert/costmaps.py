@@ -50,7 +50,7 @@ def _is_inflated(cells: Any) -> bool:
 
 
 def _deflated(cells: Any, threshold: float) -> Any:
-    """Without the costs that surround a lethal cell. A costly patch that has none stays."""
+    """A costmap less the costs round its lethal cells. A costly patch that has none stays."""
     patches, count = ndimage.label(cells >= threshold, np.ones((3, 3)))
     is_halo = np.zeros(count + 1, bool)
     is_halo[patches[cells == _LETHAL]] = True

@@ -60,7 +60,7 @@ _EDGES = np.array(
 
 
 def marker_array(frame_id: str, groups: Mapping[str, Iterable[Marker]]) -> MarkerArray:
-    """All that there is to show, by namespace, in place of whatever was shown before."""
+    """The markers of every namespace, which replace whatever was shown before."""
     markers = [Marker(action=Marker.DELETEALL)]
     for namespace, group in groups.items():
         for number, marker in enumerate(group):

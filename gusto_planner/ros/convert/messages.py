@@ -41,7 +41,7 @@ def set_time(stamp: Any, time: float) -> None:
 
 
 def header(time: float, frame_id: str) -> Header:
-    """A header."""
+    """A `std_msgs/Header` for a time and a frame."""
     made = Header(frame_id=frame_id)
     set_time(made.stamp, time)
     return made
@@ -78,7 +78,7 @@ def set_wrench(target: Any, values: Any) -> None:
 
 
 def wrench_message(time: float, frame_id: str, wrench: Array) -> WrenchStamped:
-    """A body wrench."""
+    """A `WrenchStamped` for a wrench in the body frame."""
     message = WrenchStamped(header=header(time, frame_id))
     set_wrench(message.wrench, wrench)
     return message

@@ -44,7 +44,7 @@ class Requests:
         )
 
     def fly(self, request: Any) -> Goal:
-        """With a twist or a target, the goal's pose and approach are in the target's frame."""
+        """Read a goal of `fly`. With a twist or a target, its pose and approach are relative."""
         frame = self._frames.near(request.pose.header)
         place = frame.holding(_placement("pose", request.pose.pose))
         offset, target = _placement("offset", request.offset), self._target(request, frame, place)

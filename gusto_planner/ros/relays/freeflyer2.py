@@ -18,7 +18,7 @@ from gusto_planner.ros.subscriptions import SENSOR
 PUSHES: tuple[Push, ...] = (
     (0, -1, -1), (-1, 0, 1), (1, 0, -1), (0, -1, 1), (0, 1, -1), (1, 0, 1), (-1, 0, -1), (0, 1, 1),
 )  # fmt: skip
-"""Its thrusters 0 to 7."""
+"""How each of freeflyer2's thrusters 0 to 7 pushes."""
 
 OPTIONS = relay_options("world", ("valves", "thrusters")) | ROBOT_OPTIONS
 OPTIONS["pwm_period"] = Option(0.1, "Seconds in which a valve pulses once.", (0.02, 1), fixed=True)

@@ -27,7 +27,7 @@ _NOTICEABLE = 2e-3  # metres, or of a quaternion: a robot that moves less leaves
 
 
 class GoalMarker:
-    """It rides on the robot until it is touched. `submit` is the node's way in for any goal."""
+    """RViz's goal, which rides on the robot until it is touched, and goes to `submit`."""
 
     def __init__(
         self,

@@ -37,7 +37,7 @@ def handle(frame_id: str, model: FreeFlyer, menu: Iterable[str]) -> InteractiveM
 
 
 def _control(name: str, mode: int, axis: str) -> Control:
-    """One that keeps to the planning frame's axes. RViz gives it its arrows or its ring."""
+    """A marker's control along the planning frame's axes. RViz gives it its arrows or its ring."""
     control = Control(name=name, interaction_mode=mode, orientation_mode=Control.FIXED)
     set_xyzw(control.orientation, _ONTO[axis])
     return control

@@ -23,13 +23,13 @@ from gusto_planner.search.guess.warm import is_blocked
 from gusto_planner.targets import misses
 
 _GROWTH = 2.5
-"""From one interval to the next, away from a burn. Its tail then costs well under 1%."""
+"""The growth from one interval to the next, away from a burn, whose tail then costs under 1%."""
 _SHORTEST_BURN = 0.006
-"""As a share of its leg. A burn that is spread over this much costs about that share more."""
+"""The shortest burn, as a share of its leg. Spreading it so costs about that share more."""
 _DETOUR = 0.02
 """A path that strays from its chord by this share of it goes round something."""
 _WIDENINGS = (1.0, 1.5, 2.0)
-"""Of a detour on another side. One that must be wider still is no cheaper."""
+"""Factors on the width of a detour on another side. One that must be wider is no cheaper."""
 
 
 def thrust_guesses(

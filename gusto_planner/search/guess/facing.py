@@ -33,9 +33,9 @@ from gusto_planner.verify.thrust import most_duty
 _YAWS = 24
 _FEWEST_INTERVALS = 24
 _TURN_PRICES = (0.3, 0.03)
-"""Of a half turn that takes a fifth of the flight, against a flight with no useful thrust."""
+"""Prices of a half turn in a fifth of the flight, against a flight with no useful thrust."""
 _FLOW_PRICE = 0.05
-"""Of the propellant, against the same impulse that is not given."""
+"""The price of propellant, against the same impulse that is not given."""
 _GENTLE = 0.1
 """The share of the strongest force at which each direction is tried."""
 

@@ -24,7 +24,7 @@ MOST_ORBIT = 0.25
 _FEWEST_INTERVALS, _COUPLED_INTERVALS, _OTHER_MODELS_INTERVALS = 12, 24, 48
 _MOST_FOR_LENGTH = 40
 _INTERVALS_A_RADIAN = 4.5
-"""Of a route's bends. With fewer, a slalom costs up to 4% more than on a fine grid."""
+"""Intervals for each radian of a route's bends. With fewer, a slalom costs up to 4% more."""
 _JUMP = 0.05
 """The best control may jump at a waypoint, so a later leg begins with this short an interval."""
 

@@ -32,13 +32,13 @@ from gusto_planner.trajectory import Trajectory
 from gusto_planner.world.triples import dot
 
 _POSES = 96
-"""In all; but no leg has fewer than a quarter of them."""
+"""The poses of a path in all. No leg has fewer than a quarter of them."""
 _TURNS_SHARE = 0.5
 """Turns get about this many of the poses for each that the moves get."""
 _SHARP, _AT_A_CORNER = 0.5, 0.2
 """The cosine of a corner in the space of poses, and the share of the top speed that it allows."""
 _SPEED_SHARE, _FORCE_SHARE, _TORQUE_SHARE = 0.95, 0.9, 0.9
-"""Of each limit; the rest is the optimiser's to smooth the flight with."""
+"""The share of each limit that a guess uses; with the rest the optimiser smooths the flight."""
 _THRIFT = 2 / 3
 """A steady push costs least at this share of `√(price of time / weight)`."""
 _CHEAPEST, _BISECTIONS = 1e-16, 16

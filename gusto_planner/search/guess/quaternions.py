@@ -41,7 +41,7 @@ def multiply(q: Quaternion, p: Quaternion) -> Quaternion:
 
 @leaf
 def inverse(q: Quaternion) -> Quaternion:
-    """The opposite turn."""
+    """The unit quaternion of the opposite turn."""
     return -q[0], -q[1], -q[2], q[3]
 
 

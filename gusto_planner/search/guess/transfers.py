@@ -16,7 +16,7 @@ from gusto_planner.targets import middle, nearest
 
 _CANDIDATES, _BURNS = 64, 48
 _REWEIGHTINGS = 6
-"""Of least squares, which take burns of least effort most of the way to the least propellant."""
+"""Rounds of reweighted least squares, which take least effort most of the way to least gas."""
 
 
 def transfer_time(problem: Problem, shortest: float) -> float:

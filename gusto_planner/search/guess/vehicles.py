@@ -44,7 +44,7 @@ _SLOWNESS = 2.0
 _DIRECT = 1.3
 """A flight that is up to this many times as long as its route has no loop."""
 _MOST_NODES, _NODES_TO_IMPROVE = 60_000, 10_000
-"""Of one search, which is about a second's work; and of one that seeks only a cheaper flight."""
+"""The most nodes of a search, about a second's work, and of one for a cheaper flight alone."""
 _FLIGHTS_A_SEARCH = 2
 _LAST_RESORTS = 3
 

@@ -70,7 +70,7 @@ class Window(NamedTuple):
         return low, high
 
     def covers(self, world: World, pad: float) -> bool:
-        """Whether it holds the keep-in zones, or else the obstacles and `pad` around them."""
+        """Whether the map holds the keep-in zones, or else the obstacles and `pad` around them."""
         if (bounds := world.bounds) is None:
             return True
         longest = self.length + self.spread - (0.0 if len(world.keep_in) else 2 * pad)
@@ -108,7 +108,7 @@ def window_cells(probe: Probe, window: Window, size: float) -> Cells:
 
 
 def join(cells: Cells, first: Indices, second: Indices) -> tuple[Indices, Indices]:
-    """Those pairs of cells whose points have a passable edge between them."""
+    """The pairs of cells whose points have a passable edge between them."""
     usable = cells.usable
     keep = usable[first] & usable[second]
     first, second = first[keep], second[keep]

@@ -122,7 +122,7 @@ def cubic_cost(task: Task, chord: Triple, velocity: Triple, duration: float) -> 
 def cubic_push(
     task: Task, chord: Triple, velocity: Triple, duration: float
 ) -> tuple[Triple, Triple]:
-    """That cubic's first acceleration, and its jerk."""
+    """The first acceleration, and the jerk, of the cubic of least effort to the goal."""
     mean, last = scaled(chord, 1 / duration), place_of(task.ends, 3)
     push = moved(moved(scaled(mean, 6.0), -4.0, velocity), -2.0, last)
     jerk = moved(moved(scaled(mean, -12.0), 6.0, velocity), 6.0, last)

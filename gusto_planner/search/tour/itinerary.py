@@ -28,9 +28,9 @@ from gusto_planner.targets import Target, middle
 from gusto_planner.visits import needs_viewpoint
 
 _MOST_CHOICES = 32
-"""Of the viewpoints of one stop."""
+"""The most viewpoints of one stop that are weighed."""
 _MOST_ROUNDS = 12
-"""Of choosing, and routing the hops that were chosen."""
+"""The most rounds of choosing, and of routing the hops that were chosen."""
 _SPARE_ROOM = 0.01
 """Metres beyond the clearance at a viewpoint, so that a plan has a margin there."""
 _DETOUR = 10.0
@@ -145,7 +145,7 @@ class _Hops:
         return self._seconds(lengths, self._noses[first] @ self._noses[second].T)
 
     def among(self, picks: list[int]) -> Array:
-        """The same between every two nodes, at the places picked."""
+        """The seconds between every two nodes, at the places picked."""
         places, noses = (
             np.array([own[min(pick, len(own) - 1)] for own, pick in zip(part, picks, strict=True)])
             for part in (self.places, self._noses)

@@ -31,7 +31,7 @@ _SETTLED = 2e-3
 _FIRST_DAMPING = 1.0
 _BACKTRACKS = 0.35 ** np.arange(5)
 _LONGEST_STEP = 0.5
-"""In sizes of the state; a longer step may hop over an obstacle, or wind an angle."""
+"""The longest step, in sizes of the state; more may hop over an obstacle, or wind an angle."""
 
 
 class Fit(NamedTuple):

@@ -23,7 +23,7 @@ _CAPACITY = 60_000
 _BATCH, _BATCHES = 64, 80
 _GOAL_SAMPLES, _MOST_GOALS = 96, 12
 _STRIDE = 0.6
-"""Of the room that the thinnest sphere needs."""
+"""A step of the search, as a share of the room that the thinnest sphere needs."""
 _STRIDE_TURN = 0.2
 """The most radians in one stride."""
 _FEWEST_STRIDES, _MOST_STRIDES = 24, 600

@@ -30,7 +30,7 @@ _HUB_EVERY = 4
 """Only every so many strides may be branched from, which shortens the search for the nearest."""
 _LEAST_HEADWAY = 0.1
 LONGEST_STRIDE = 1.6
-"""In strides: a pose that was pushed further than this may have passed through something."""
+"""The strides beyond which a pose that was pushed may have passed through something."""
 
 
 class Trees(NamedTuple):
