@@ -84,7 +84,7 @@ def test_stop_a_push_and_a_timeout(rig, fly):
 
     assert rig.set("time_limit", 10).successful
     robot.cruise((-1, -1, 0))
-    robot.body.state = robot.body.state + np.r_[0, 0, 0.4, np.zeros(10)]
+    robot.body.state = robot.body.state + np.r_[0, 0, 0.4, 0, 0, 0.2, np.zeros(7)]
     robot.hear("pushed")
     robot.hear("arrived")
     assert robot.off((-1, -1, 0)) < 0.02
