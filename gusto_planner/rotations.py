@@ -101,6 +101,7 @@ def yaw_of(q: Array) -> float:
 
 def lifted(vectors: Array) -> Array:
     """Vectors in 3D: a pair lies in the plane z = 0, and a single number is about z."""
+    vectors = np.asarray(vectors, float)
     size = vectors.shape[-1]
     if size == 3:
         return vectors

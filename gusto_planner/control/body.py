@@ -140,7 +140,7 @@ def capabilities(model: FreeFlyer) -> Capabilities:
         force,
         torque,
         force / model.mass,
-        torque / float(np.linalg.eigvalsh(inertia)[-1]),
+        torque / model.largest_inertia,
         max(arm for arm, _ in spheres),
         max(arm + radius for arm, radius in spheres),
         must_turn,

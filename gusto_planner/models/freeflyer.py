@@ -106,6 +106,11 @@ class FreeFlyer(Model):
         return self.body or [((0.0,) * self.dimension, self.radius)]
 
     @cached_property
+    def largest_inertia(self) -> float:
+        """The moment of inertia about the axis round which the robot is hardest to turn."""
+        return float(np.linalg.eigvalsh(np.atleast_2d(np.array(self.inertia, float)))[-1])
+
+    @cached_property
     def balls(self) -> Spheres:
         """The robot's shape, as spheres whose centres are measured from the centre of mass.
 

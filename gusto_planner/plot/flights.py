@@ -12,10 +12,11 @@ from matplotlib.patheffects import withStroke
 from gusto_planner.arrays import Array, norms
 from gusto_planner.models import Model
 from gusto_planner.plot import style
-from gusto_planner.plot.geometry import CIRCLE, body_axes, silhouette, spatial
+from gusto_planner.plot.geometry import CIRCLE, body_axes, silhouette
 from gusto_planner.plot.view import View
 from gusto_planner.problem import Problem, stops
 from gusto_planner.result import Result
+from gusto_planner.rotations import lifted
 from gusto_planner.targets import Near, middle
 from gusto_planner.trajectory import Trajectory
 from gusto_planner.verify.clearance import spheres
@@ -47,7 +48,7 @@ def draw_robot(view: View, model: Model, state: Array, alpha: float = 1.0) -> li
     """The body with its axes: x red, y green and z blue."""
     centers, radii = spheres(model, state[None])
     discs = [at + r * CIRCLE for at, r in zip(view.project(centers[0]), radii, strict=True)]
-    at, axes = spatial(positions(model, state)), body_axes(model, state)
+    at, axes = lifted(positions(model, state)), body_axes(model, state)
     length = max(float(radii.max()) * (1.0 if model.dimension == 2 else 0.95), 0.025 * view.span)
     ends = [view.project(np.array([at, at + length * axis])) for axis in axes]
     fill, edge = to_rgba("#9cc4f5", 0.5 * alpha), to_rgba(style.PLAN, alpha)
@@ -79,7 +80,7 @@ def draw_path(view: View, path: Array) -> None:
 
 def draw_seen(view: View, points: Array) -> None:
     """What a sensor has found, over the true obstacles. It is faint where a solid hides it."""
-    points = spatial(points[:: len(points) // _MOST_SEEN + 1])
+    points = lifted(points[:: len(points) // _MOST_SEEN + 1])
     behind = view.hidden(points + _OFF_SURFACE * view.toward)
     looks = {"ls": "", "marker": "o", "ms": 2.0 - view.is_flat / 2, "mew": 0, "zorder": 2.5}
     view.line(points[behind], color=style.SEEN, alpha=0.25, **looks)
@@ -155,7 +156,7 @@ def draw_targets(view: View, problem: Problem) -> None:
             outline = silhouette(box, view.screen)
         view.polygons([outline], linestyles="--", lw=0.9, **region)
     if (cone := problem.approach) is not None:
-        tip, along = spatial(landmarks(problem)[-1]), spatial(np.array(cone.direction))
+        tip, along = lifted(landmarks(problem)[-1]), lifted(np.array(cone.direction))
         across = np.cross(along, view.toward)
         across = across / norms(across) if norms(across) > 1e-6 else view.screen[0]
         angles = np.linspace(-cone.half_angle, cone.half_angle, 9)[:, None]

@@ -5,23 +5,17 @@ from __future__ import annotations
 from itertools import product
 
 import numpy as np
-from scipy.spatial.transform import Rotation
 
 from gusto_planner import rotations
 from gusto_planner.arrays import Array
 from gusto_planner.models import Model
+from gusto_planner.rotations import lifted
 from gusto_planner.world import Box, Cylinder, Sphere
 
 _TURN = np.linspace(0, 2 * np.pi, 48, endpoint=False)
 CIRCLE = np.column_stack([np.cos(_TURN), np.sin(_TURN)])
 _SQUARE = np.array([[0, 0], [1, 0], [1, 1], [0, 1]])
 _TOUCHING = 1e-3
-
-
-def spatial(points: Array) -> Array:
-    """Points of 2 or 3 numbers, as points of 3."""
-    points = np.asarray(points, dtype=float)
-    return np.concatenate([points, np.zeros((*points.shape[:-1], 3 - points.shape[-1]))], axis=-1)
 
 
 def corners(low: Array, high: Array) -> Array:
@@ -41,7 +35,7 @@ def facets(shape: Box | Cylinder) -> list[tuple[Array, Array]]:
         sides = product(range(3), range(2))
         faces = [(face(box, axis, side), np.eye(3)[axis] * (2 * side - 1)) for axis, side in sides]
     else:
-        ring, up = spatial(CIRCLE[::2]), np.array([0.0, 0.0, 1.0])
+        ring, up = lifted(CIRCLE[::2]), np.array([0.0, 0.0, 1.0])
         low, high = (shape.radius * ring + sign * shape.height / 2 * up for sign in (-1, 1))
         faces = [(low, -up), (high, up)]
         for i in range(len(ring)):
@@ -55,12 +49,12 @@ def facets(shape: Box | Cylinder) -> list[tuple[Array, Array]]:
 def silhouette(shape: Box | Cylinder | Sphere, screen: Array) -> Array:
     """The outline of a shape at time 0, projected on the two rows of `screen`."""
     if isinstance(shape, Sphere) or (isinstance(shape, Cylinder) and shape.dimension == 2):
-        return np.asarray(screen @ spatial(shape.center) + shape.radius * CIRCLE)
+        return np.asarray(screen @ lifted(shape.center) + shape.radius * CIRCLE)
     if isinstance(shape, Box):
         points = shape.center + corners(-shape.size / 2, shape.size / 2) @ shape.rotation.T
     else:
         points = np.concatenate([at for at, _ in facets(shape)[:2]])
-    return _hull(spatial(points) @ screen.T)
+    return _hull(lifted(points) @ screen.T)
 
 
 def _hull(points: Array) -> Array:
@@ -103,5 +97,5 @@ def body_axes(model: Model, state: Array) -> Array:
         return np.array([[np.cos(part["yaw"][0]), np.sin(part["yaw"][0]), 0.0]])
     if {"course", "path_angle", "roll"} <= part.keys():
         angles = [part["course"][0], -part["path_angle"][0], part["roll"][0]]
-        return np.asarray(Rotation.from_euler("ZYX", angles).as_matrix().T)
+        return rotations.to_matrix(rotations.from_euler(angles[0], angles[1], angles[2], "rzyx")).T
     return np.empty((0, 3))

@@ -11,7 +11,8 @@ from matplotlib.transforms import Affine2D
 
 from gusto_planner.arrays import Array, norms
 from gusto_planner.plot import style
-from gusto_planner.plot.geometry import CIRCLE, corners, facets, open_faces, silhouette, spatial
+from gusto_planner.plot.geometry import CIRCLE, corners, facets, open_faces, silhouette
+from gusto_planner.rotations import lifted
 from gusto_planner.world import Box, Cylinder, Mesh, OccupancyGrid, PointCloud, Sphere, World
 
 # Rows: right and up on the page.
@@ -36,13 +37,13 @@ def oblique(azimuth: float, elevation: float) -> Array:
 
 def region(world: World, points: Array, size: float) -> Array:
     """The low and high corner of what is worth showing around `points`, for a robot of `size`."""
-    low, high = spatial(points).min(axis=0), spatial(points).max(axis=0)
+    low, high = lifted(points).min(axis=0), lifted(points).max(axis=0)
     span = float((high - low).max())
     near, far = max(1.5 * size, 0.04 * span, 1e-3), max(2 * span, 18 * size, 1.0)
     least = np.array([low - near, high + near])
     if world.bounds is None:
         return least
-    around = np.clip(spatial(np.array(world.bounds)), low - far, high + far)
+    around = np.clip(lifted(np.array(world.bounds)), low - far, high + far)
     return np.array([np.minimum(least[0], around[0]), np.maximum(least[1], around[1])])
 
 
@@ -56,7 +57,7 @@ class View:
         self.shapes = [
             item for item in world.obstacles if isinstance(item, (Box, Cylinder, Sphere))
         ]
-        zones = spatial(world.keep_in) if len(world.keep_in) else np.empty((0, 2, 3))
+        zones = lifted(world.keep_in) if len(world.keep_in) else np.empty((0, 2, 3))
         self.zones = zones[[self._overlaps(*zone) for zone in zones]] if len(zones) else zones
         self.span = float((shown[1] - shown[0]).max())
         self._frame()
@@ -84,7 +85,7 @@ class View:
 
     def project(self, points: Array) -> Array:
         """Where points fall on the page."""
-        return spatial(points) @ self.screen.T
+        return lifted(points) @ self.screen.T
 
     def line(self, points: Array, **looks: Any) -> Any:
         """A line through points."""
@@ -127,7 +128,7 @@ class View:
         return [(self.project(at), float(out @ _LIGHT)) for at, out in faces]
 
     def _overlaps(self, low: Array, high: Array) -> bool:
-        return bool(((spatial(low) <= self.shown[1]) & (spatial(high) >= self.shown[0])).all())
+        return bool(((lifted(low) <= self.shown[1]) & (lifted(high) >= self.shown[0])).all())
 
     def _frame(self) -> None:
         boxes = np.clip(self.zones, *self.shown)
@@ -206,7 +207,7 @@ class View:
             self.polygons(page, facecolors=style.SOLID, edgecolors=style.SOLID, lw=0.5, zorder=1)
 
     def _draw_cloud(self, cloud: PointCloud) -> None:
-        points = spatial(cloud.points)
+        points = lifted(cloud.points)
         points = points[((points >= self.shown[0]) & (points <= self.shown[1])).all(axis=1)]
         if len(points) > _MOST_POINTS:
             points = np.random.default_rng(0).choice(points, _MOST_POINTS, replace=False)

@@ -11,7 +11,8 @@ from matplotlib.colors import to_rgba
 from gusto_planner import rotations
 from gusto_planner.arrays import Array
 from gusto_planner.plot import style
-from gusto_planner.plot.geometry import corners, spatial
+from gusto_planner.plot.geometry import corners
+from gusto_planner.rotations import lifted
 from gusto_planner.view.canvas import Figure
 from gusto_planner.world import Box, Mesh, Obstacle, OccupancyGrid, PointCloud, Sphere
 
@@ -24,7 +25,7 @@ _EDGES = [(i, i | bit) for i in range(8) for bit in (1, 2, 4) if not i & bit]
 
 def zones(keep_in: Array, width: float) -> Figure:
     """The edges of the keep-in boxes."""
-    edges = [corners(*spatial(box))[_EDGES, :] for box in keep_in]
+    edges = [corners(*lifted(box))[_EDGES, :] for box in keep_in]
     return Figure("lines", _ZONE, width, content=np.array(edges))
 
 
@@ -35,7 +36,7 @@ def seen(points: Array, size: float = 0.04) -> Figure:
 
 def robot(centers: Array, radii: Array, position: Array, attitude: Any) -> list[Figure]:
     """A body's spheres, which are given in the world, and its axes."""
-    balls = zip(spatial(centers), radii, strict=True)
+    balls = zip(lifted(centers), radii, strict=True)
     figures = [Figure("sphere", _ROBOT, [2 * radius] * 3, center) for center, radius in balls]
     return [*figures, Figure("axes", _ROBOT, 1.5 * max(radii), position, attitude)]
 
@@ -46,7 +47,7 @@ def obstacle(item: Obstacle) -> Figure:
         return Figure("mesh", (*SOLID[:3], 0.5), content=item.triangles)
     if isinstance(item, PointCloud | OccupancyGrid):
         return Figure("points", SOLID, item.resolution, content=_points(item))
-    colour, center = MOVING if item.moving else SOLID, spatial(item.center)
+    colour, center = MOVING if item.moving else SOLID, lifted(item.center)
     if isinstance(item, Sphere) and item.dimension == 3:
         return Figure("sphere", colour, [2 * item.radius] * 3, center)
     turn = np.eye(3)
@@ -64,7 +65,7 @@ def obstacle(item: Obstacle) -> Figure:
 @lru_cache(maxsize=16)
 def _points(item: PointCloud | OccupancyGrid) -> Array:
     if isinstance(item, PointCloud):
-        return spatial(item.points)
+        return lifted(item.points)
     cells = (np.argwhere(item.occupied)[:, ::-1] + 0.5) * item.resolution
     cos, sin = np.cos(item.yaw), np.sin(item.yaw)
-    return spatial(cells @ np.array([[cos, sin], [-sin, cos]]) + item.origin)
+    return lifted(cells @ np.array([[cos, sin], [-sin, cos]]) + item.origin)

@@ -15,9 +15,10 @@ from gusto_planner.logs.flight_log import FlightLog
 from gusto_planner.pages.flight import level_of
 from gusto_planner.pages.html import TONES, Html, tag
 from gusto_planner.plot.flights import landmarks, positions, sample_times
-from gusto_planner.plot.geometry import body_axes, spatial
+from gusto_planner.plot.geometry import body_axes
 from gusto_planner.problem import Problem
 from gusto_planner.result import Result
+from gusto_planner.rotations import lifted
 from gusto_planner.verify.clearance import spheres
 from gusto_planner.view import figures
 from gusto_planner.view.canvas import Canvas, Figure, polyline
@@ -46,15 +47,15 @@ class PlanStory:
         self._problem, self._result, flight = problem, result, result.trajectory
         self.duration = flight.duration if flight else 0.0
         states = flight.sample(sample_times(flight))[0] if flight else problem.start[None]
-        self._path = spatial(positions(problem.model, states))
-        self._goals = spatial(landmarks(problem))[1:]
+        self._path = lifted(positions(problem.model, states))
+        self._goals = lifted(landmarks(problem))[1:]
         self.marks = np.concatenate([self._path, self._goals, _corners(problem.world.keep_in)])
 
     def draw(self, canvas: Canvas, now: float, width: float) -> list[Html]:
         """Draw the playback at one instant."""
         model, world, flight = self._problem.model, self._problem.world, self._result.trajectory
         state = flight.sample(now)[0] if flight else self._problem.start
-        place, axes = spatial(positions(model, state)), body_axes(model, state)
+        place, axes = lifted(positions(model, state)), body_axes(model, state)
         turn = rotations.from_matrix(axes.T) if len(axes) == 3 else rotations.IDENTITY
         if len(axes) == 1:
             turn = rotations.as_quaternion(np.arctan2(axes[:, 1], axes[:, 0]))
@@ -107,7 +108,7 @@ class LogStory:
             model = log.setup.robot.model if log.setup else None
             body = (model and model.body) or [((0, 0), model.radius if model else _UNKNOWN_RADIUS)]
             centers, radii = map(np.array, zip(*body, strict=True))
-            centers = row[1:4] + spatial(centers) @ rotations.to_matrix(row[4:8]).T
+            centers = row[1:4] + lifted(centers) @ rotations.to_matrix(row[4:8]).T
             label = [Figure("text", figures.PLAN, 1, row[1:4], content=str(name))]
             shapes = figures.robot(centers, radii, row[1:4], row[4:8])
             canvas.show(("robot", number), shapes + label * (len(self._logs) > 1))
@@ -142,7 +143,7 @@ def play(server: Any, story: Story, stop: threading.Event) -> None:
 
 
 def _corners(keep_in: Array) -> Array:
-    return spatial(keep_in).reshape(-1, 3) if len(keep_in) else np.empty((0, 3))
+    return lifted(keep_in).reshape(-1, 3) if len(keep_in) else np.empty((0, 3))
 
 
 def _place(position: Array, more: str = "") -> Html:

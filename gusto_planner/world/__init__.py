@@ -4,15 +4,15 @@ from gusto_planner.world.cloud import PointCloud
 from gusto_planner.world.footprint import flatten
 from gusto_planner.world.grid import OccupancyGrid
 from gusto_planner.world.mesh import Mesh
-from gusto_planner.world.pieces import Contacts
+from gusto_planner.world.pieces import NearPieces
 from gusto_planner.world.shapes import Box, Cylinder, Sphere
 from gusto_planner.world.world import Obstacle, World
 
 __all__ = [
     "Box",
-    "Contacts",
     "Cylinder",
     "Mesh",
+    "NearPieces",
     "Obstacle",
     "OccupancyGrid",
     "PointCloud",

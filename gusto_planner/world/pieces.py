@@ -13,7 +13,7 @@ from gusto_planner.arrays import Array, Indices
 Mask = NDArray[np.bool_]
 
 
-class Contacts(NamedTuple):
+class NearPieces(NamedTuple):
     """Pairs of a query point and a convex piece, with the signed distance and its gradient."""
 
     point: Indices

@@ -23,7 +23,7 @@ from gusto_planner.world.geometry import (
 from gusto_planner.world.grid import OccupancyGrid
 from gusto_planner.world.limits import MAX_OBSTACLES, check_count
 from gusto_planner.world.mesh import Mesh
-from gusto_planner.world.pieces import Contacts, Mask
+from gusto_planner.world.pieces import Mask, NearPieces
 from gusto_planner.world.shapes import Box, Cylinder, Shape, Sphere, frozen
 from gusto_planner.world.solids import solid_tables, solid_tree
 from gusto_planner.world.stacks import stacked
@@ -150,13 +150,13 @@ class World:
         """
         return batched.nearest(self.geometry, *self._query(points, times), float(limit))[0]
 
-    def near(self, points: Any, times: Any, reach: float) -> Contacts:
+    def near(self, points: Any, times: Any, reach: float) -> NearPieces:
         """The pairs of a point and a piece closer than `reach`, sorted by piece and then point.
 
         Of a grid, cloud or mesh, only the nearest few pieces in different directions are given.
         A point outside the keep-in zones gets, in place of their walls, one way back.
         """
-        return Contacts(*batched.near(self.geometry, *self._query(points, times), float(reach)))
+        return NearPieces(*batched.near(self.geometry, *self._query(points, times), float(reach)))
 
     def measure(self, points: Any, times: Any, pieces: Any) -> tuple[Array, Array]:
         """The signed distance from each point to its piece, and its gradient, a unit vector."""

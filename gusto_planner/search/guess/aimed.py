@@ -13,7 +13,8 @@ from gusto_planner.arrays import Array, norms
 from gusto_planner.compiled import Flags, Matrix, Vector, kernel
 from gusto_planner.models.rules import FaceForward, Pointing
 from gusto_planner.problem import Problem
-from gusto_planner.search.guess.attitude import attitude_name, nearest_attitude, pose_of, spatial
+from gusto_planner.rotations import lifted
+from gusto_planner.search.guess.attitude import attitude_name, nearest_attitude, pose_of
 from gusto_planner.search.guess.braking import stopping_time
 from gusto_planner.search.guess.legs import at_goal, leg_targets, start_size
 from gusto_planner.search.guess.quaternions import (
@@ -23,10 +24,9 @@ from gusto_planner.search.guess.quaternions import (
     multiply,
     rotate,
     set_attitude,
-    triple_at,
 )
 from gusto_planner.targets import Target
-from gusto_planner.world.triples import cross, dot, scaled
+from gusto_planner.world.triples import cross, dot, scaled, triple_at
 
 _STATIONS = 64
 _SLACK = 0.6
@@ -50,7 +50,7 @@ def aiming_rule(problem: Problem) -> FaceForward | Pointing | None:
 def aimed_paths(problem: Problem, routes: list[Array], rule: FaceForward | Pointing) -> list[Array]:
     """A path of poses along each leg's route, which keeps to the rule."""
     model, name = problem.model, attitude_name(problem.model)
-    axis = spatial(np.array(rule.axis or np.eye(model.dimension)[0]))
+    axis = lifted(np.array(rule.axis or np.eye(model.dimension)[0]))
     axis = axis / norms(axis)
     paths: list[Array] = []
     here = pose_of(model, problem.start)
@@ -97,7 +97,7 @@ def _aim_leg(
 
 def _aims(points: Array, rule: FaceForward | Pointing) -> Array:
     if isinstance(rule, Pointing):
-        return np.asarray(spatial(np.array(rule.target)) - points)
+        return np.asarray(lifted(np.array(rule.target)) - points)
     stations = np.arange(len(points))
     return np.asarray(
         points.take(stations + _LOOK, 0, mode="clip")

@@ -11,6 +11,7 @@ from gusto_planner.grid import Grid, InitialGuess
 from gusto_planner.models import FreeFlyer
 from gusto_planner.models.base import ANGLES
 from gusto_planner.problem import Problem
+from gusto_planner.rotations import as_quaternion, lifted
 from gusto_planner.search.guess.attitude import (
     Turning,
     add_turns,
@@ -18,9 +19,7 @@ from gusto_planner.search.guess.attitude import (
     attitude_name,
     coast,
     inertia_matrix,
-    quaternion,
     short_turns,
-    spatial,
 )
 from gusto_planner.search.guess.grids import MOST_TURN, choose_grid, graded_grid, halting
 from gusto_planner.search.guess.legs import at_goal, leg_targets, start_part
@@ -35,10 +34,10 @@ def along_routes(problem: Problem, legs: list[Route], nodes: int | None) -> Init
     model, targets = problem.model, leg_targets(problem)
     assert isinstance(model, FreeFlyer)
     demand, headings = _demand(legs)
-    first, inertia = quaternion(start_part(problem, attitude_name(model))), inertia_matrix(model)
+    first, inertia = as_quaternion(start_part(problem, attitude_name(model))), inertia_matrix(model)
     spins = (
-        spatial(start_part(problem, "angular_velocity")),
-        spatial(at_goal(problem, "angular_velocity")),
+        lifted(start_part(problem, "angular_velocity")),
+        lifted(at_goal(problem, "angular_velocity")),
     )
     end_velocity = at_goal(problem, "velocity")
 

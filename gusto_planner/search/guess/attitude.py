@@ -14,6 +14,7 @@ from gusto_planner import rotations
 from gusto_planner.arrays import Array
 from gusto_planner.compiled import Matrix, Vector, kernel, leaf
 from gusto_planner.models import FreeFlyer, Model
+from gusto_planner.rotations import as_quaternion, lifted
 from gusto_planner.search.guess.quaternions import (
     attitude_of,
     between,
@@ -22,10 +23,9 @@ from gusto_planner.search.guess.quaternions import (
     multiply,
     rotate,
     set_attitude,
-    triple_at,
 )
 from gusto_planner.targets import Target, nearest
-from gusto_planner.world.triples import Triple, cross, dot, scaled
+from gusto_planner.world.triples import Triple, cross, dot, scaled, triple_at
 
 _EYE = np.eye(3)
 _COASTING_STEP = 0.05
@@ -38,32 +38,16 @@ def attitude_name(model: Model) -> str:
     return "orientation" if model.dimension == 3 else "yaw"
 
 
-def spatial(values: Array) -> Array:
-    """Planar points or vectors with z = 0, and planar spins about z; others as they are."""
-    if values.shape[-1] == 3:
-        return values
-    padded = np.zeros((*values.shape[:-1], 3))
-    padded[..., slice(2) if values.shape[-1] == 2 else slice(2, 3)] = values
-    return padded
-
-
-def quaternion(attitude: Array) -> Array:
-    """An orientation as it is, or that of a yaw."""
-    if len(attitude) == 4:
-        return attitude
-    return np.array([0.0, 0.0, math.sin(attitude[0] / 2), math.cos(attitude[0] / 2)])
-
-
 def pose_of(model: Model, state: Array) -> Array:
     """The position in three numbers, and then the quaternion."""
     position, attitude = state[model.states["position"]], state[model.states[attitude_name(model)]]
-    return np.concatenate([spatial(position), quaternion(attitude)])
+    return np.concatenate([lifted(position), as_quaternion(attitude)])
 
 
 def nearest_attitude(name: str, target: Target, attitude: Array) -> Array:
     """The quaternion in a target for `orientation` or `yaw` that is nearest to `attitude`."""
     value = attitude if name == "orientation" else np.array([2 * math.atan2(*attitude[2:])])
-    return quaternion(nearest(name, target, value))
+    return as_quaternion(nearest(name, target, value))
 
 
 def inertia_matrix(model: FreeFlyer) -> Array:

@@ -11,14 +11,8 @@ from gusto_planner.grid import InitialGuess
 from gusto_planner.models import FreeFlyer
 from gusto_planner.options import MAX_NODES
 from gusto_planner.problem import Problem
-from gusto_planner.search.guess.attitude import (
-    Turning,
-    assembled,
-    coast,
-    inertia_matrix,
-    pose_of,
-    spatial,
-)
+from gusto_planner.rotations import lifted
+from gusto_planner.search.guess.attitude import Turning, assembled, coast, inertia_matrix, pose_of
 from gusto_planner.search.guess.grids import MOST_TURN, graded_grid, halting
 from gusto_planner.search.guess.legs import start_part, start_size
 from gusto_planner.search.guess.timing import SHORTEST_GUESS, SPARE_TORQUE, accelerations
@@ -39,7 +33,7 @@ def stopping_time(problem: Problem) -> float:
     return time if 1e-3 < time < 0.5 * problem.final_time[1] else 0.0
 
 
-def whirls(problem: Problem) -> bool:
+def is_tumbling(problem: Problem) -> bool:
     """Whether a free-flyer spins so fast that it cannot stop near the attitude that it has."""
     assert isinstance(problem.model, FreeFlyer)
     spin, spin_up = start_size(problem, "angular_velocity"), accelerations(problem.model)[1]
@@ -47,12 +41,12 @@ def whirls(problem: Problem) -> bool:
 
 
 def braking(problem: Problem) -> Trajectory:
-    """A stop of the motion, and of the spin if the robot `whirls`."""
+    """A stop of the motion, and of the spin if the robot tumbles."""
     model, slowing = problem.model, _slowing(problem)
     assert isinstance(model, FreeFlyer)
-    if not whirls(problem):
+    if not is_tumbling(problem):
         return slowing
-    spin = spatial(start_part(problem, "angular_velocity"))
+    spin = lifted(start_part(problem, "angular_velocity"))
     still = SPARE_TORQUE * float(norms(spin)) / accelerations(model)[1]
     end = max(still, slowing.duration)
     time = np.linspace(
@@ -128,6 +122,6 @@ def after_stop(
     grid = graded_grid(
         problem, time, work, len(stop.time) + rest.grid.ends, nodes, len(stop.time) - 1
     )
-    if whirls(problem):
+    if is_tumbling(problem):
         grid = halting(problem, grid, stop.duration)
     return InitialGuess(grid, *Trajectory(problem.model, time, state, control).sample(grid.time))

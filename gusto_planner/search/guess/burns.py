@@ -15,7 +15,8 @@ from gusto_planner.models import FreeFlyer
 from gusto_planner.models.actuated import actuated
 from gusto_planner.models.proximity import PassiveSafety, Plume
 from gusto_planner.problem import PROPELLANT, Problem, stops
-from gusto_planner.search.guess.attitude import attitude_name, pose_of, spatial
+from gusto_planner.rotations import lifted
+from gusto_planner.search.guess.attitude import attitude_name, pose_of
 from gusto_planner.search.guess.facing import turned_to_push
 from gusto_planner.search.guess.legs import start_part
 from gusto_planner.search.guess.timing import accelerations
@@ -86,7 +87,7 @@ def _each_side(problem: Problem, guess: InitialGuess) -> list[InitialGuess]:
     obstacle need not be the cheapest. A guess that makes no detour stays as it is.
     """
     axes, pose = problem.model.dimension, pose_of(problem.model, problem.start)
-    path = spatial(guess.state[:, :axes]) - pose[:3]
+    path = lifted(guess.state[:, :axes]) - pose[:3]
     along = path[-1] / (length := float(norms(path[-1])) + 1e-300)
     across = np.eye(3) - np.outer(along, along)
     out = (path @ across)[norms(path @ across).argmax()]

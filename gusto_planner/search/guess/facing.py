@@ -18,13 +18,13 @@ from gusto_planner.arrays import Array, norms
 from gusto_planner.grid import InitialGuess
 from gusto_planner.models import FreeFlyer
 from gusto_planner.problem import Problem
+from gusto_planner.rotations import lifted
 from gusto_planner.search.guess.attitude import (
     assembled,
     attitude_name,
     inertia_matrix,
     nearest_attitude,
     pose_of,
-    spatial,
 )
 from gusto_planner.search.guess.legs import leg_targets
 from gusto_planner.search.guess.timing import accelerations, least_time
@@ -92,7 +92,7 @@ def _lacks(problem: Problem, model: FreeFlyer, guess: InitialGuess, choices: Arr
     """For each node and attitude, the share of the flight's impulse that is not given there."""
     wrenches, axes = model.wrenches, model.dimension
     assert wrenches is not None
-    force, gentle = spatial(guess.control[:, :axes]), _GENTLE * wrenches.flows.max()
+    force, gentle = lifted(guess.control[:, :axes]), _GENTLE * wrenches.flows.max()
     impulse = norms(force) * np.gradient(guess.grid.time)
     force = force * gentle / (norms(force)[:, None] + 1e-300)
     body = (force[:, None, None] @ rotations.to_matrix(choices)).reshape(-1, 3)[:, :axes]

@@ -25,11 +25,10 @@ from gusto_planner.search.guess.quaternions import (
     from_turn,
     multiply,
     set_attitude,
-    triple_at,
 )
 from gusto_planner.search.guess.timing import SHORTEST_GUESS, accelerations, effort_weights
 from gusto_planner.trajectory import Trajectory
-from gusto_planner.world.triples import dot
+from gusto_planner.world.triples import dot, triple_at
 
 _POSES = 96
 """The poses of a path in all. No leg has fewer than a quarter of them."""

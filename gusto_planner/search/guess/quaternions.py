@@ -11,12 +11,6 @@ Quaternion = tuple[float, float, float, float]
 
 
 @leaf
-def triple_at(row: Vector, first: int) -> Triple:
-    """Three numbers of a row."""
-    return row[first], row[first + 1], row[first + 2]
-
-
-@leaf
 def attitude_of(row: Vector) -> Quaternion:
     """The last four numbers of a row: a quaternion, or the attitude of a pose."""
     return row[-4], row[-3], row[-2], row[-1]

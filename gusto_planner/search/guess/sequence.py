@@ -21,9 +21,9 @@ from gusto_planner.search.guess.braking import (
     braking,
     can_follow,
     from_rest,
+    is_tumbling,
     overshooting,
     stopping_time,
-    whirls,
 )
 from gusto_planner.search.guess.pacing import paced
 from gusto_planner.search.guess.pose.search import attitude_matters, pose_paths, with_searched_turns
@@ -89,7 +89,7 @@ def _free_flyer_guesses(problem: Problem, options: Options, best_cost: BestCost)
     """The best route; if that fails, the searches; the other routes; and the last resorts."""
     ways = islice(routed_legs(problem, options), MOST_ROUTES)
     best = next(ways, None)
-    moving = stopping_time(problem) > 0 or whirls(problem)
+    moving = stopping_time(problem) > 0 or is_tumbling(problem)
     too_quick = moving and best is not None and _must_stop_first(problem, best[0])
     if too_quick:
         yield from _spares(_stopping_guesses(problem, options), best_cost)
@@ -115,7 +115,7 @@ def _must_stop_first(problem: Problem, route: Route) -> bool:
     """Whether the robot moves too quickly to follow the route, or spins too quickly to aim."""
     if stopping_time(problem) > 0 and not can_follow(problem, route.points):
         return True
-    return whirls(problem) and aiming_rule(problem) is not None
+    return is_tumbling(problem) and aiming_rule(problem) is not None
 
 
 def _route_guess(problem: Problem, legs: list[Route], options: Options) -> Guess:

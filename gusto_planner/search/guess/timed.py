@@ -20,7 +20,7 @@ from gusto_planner.search.guess.timing import effort_weights
 from gusto_planner.search.guess.ways import route_radii
 from gusto_planner.search.route import Route
 from gusto_planner.search.route.polyline import arc_lengths
-from gusto_planner.search.timed import Flight, Task, search_flight
+from gusto_planner.search.timed import Task, TimedPath, search_flight
 from gusto_planner.system import System
 from gusto_planner.targets import Near, Target, nearest
 from gusto_planner.trajectory import hermite_weights
@@ -79,7 +79,7 @@ class _Search:
 
     def run(
         self, legs: list[Route], plain: InitialGuess, rolling: bool, bound: float
-    ) -> list[Flight]:
+    ) -> list[TimedPath]:
         """A flight for each leg, or none. With `rolling`, the robot does not stop at waypoints."""
         problem, flights = self._problem, []
         speeds = _passing_velocities(problem, legs, plain, rolling)
@@ -161,7 +161,7 @@ def _passing_velocities(
     return velocities
 
 
-def _on_grid(problem: Problem, flights: list[Flight], nodes: int | None) -> InitialGuess:
+def _on_grid(problem: Problem, flights: list[TimedPath], nodes: int | None) -> InitialGuess:
     """The flights as a guess, with the attitude that the quick guess has in their time."""
     model = problem.model
     assert isinstance(model, FreeFlyer)

@@ -50,17 +50,12 @@ def accelerations(model: FreeFlyer) -> tuple[float, float]:
             _usable(force, *wrenches.force_range),
             _usable(torque, *wrenches.torque_range),
         )
-    return force / model.mass, torque / _largest_inertia(model)
+    return force / model.mass, torque / model.largest_inertia
 
 
 def _usable(limit: float, weakest: float, strongest: float) -> float:
     """What a guess may count on from thrusters. Where they are weak, the robot will turn."""
     return min(limit, max(weakest, strongest / 2) or limit)
-
-
-@lru_cache(maxsize=64)
-def _largest_inertia(model: FreeFlyer) -> float:
-    return float(np.abs(model.inertia).max())
 
 
 def effort_weights(problem: Problem) -> tuple[float, float]:
@@ -70,7 +65,7 @@ def effort_weights(problem: Problem) -> tuple[float, float]:
     weight = System.of(problem).control_weight()
     if problem.cost.minimize == PROPELLANT:
         weight /= model.max_force  # at which the two costs agree in a burn
-    return weight[0, 0] * model.mass**2, weight[-1, -1] * _largest_inertia(model) ** 2
+    return weight[0, 0] * model.mass**2, weight[-1, -1] * model.largest_inertia**2
 
 
 def leg_floors(problem: Problem, demand: Demand) -> list[float]:

@@ -42,7 +42,7 @@ _MOST_LAYERS = 1000
 _KICKS = 1021
 
 
-class Flight(NamedTuple):
+class TimedPath(NamedTuple):
     """Positions and velocities at rising times, between which the flight is a cubic."""
 
     time: Array
@@ -58,7 +58,7 @@ def search_flight(
     width: int,
     bound: float = np.inf,
     check: Callable[[], None] = lambda: None,
-) -> Flight | None:
+) -> TimedPath | None:
     """The cheapest flight found with `width` states at a time, if it costs less than `bound`.
 
     `route` leads to the goal through the still world. The same input gives the same answer.
@@ -135,7 +135,9 @@ def _end_rooms(world: World, task: Task) -> tuple[float, float]:
     return FITS * float(start), FITS * float(goal)
 
 
-def _traced(task: Task, layers: list[Array], times: list[float], last: int, cost: float) -> Flight:
+def _traced(
+    task: Task, layers: list[Array], times: list[float], last: int, cost: float
+) -> TimedPath:
     size, rows = task.ends.shape[1], []
     for layer in reversed(layers):
         rows.append(layer[last])
@@ -143,4 +145,4 @@ def _traced(task: Task, layers: list[Array], times: list[float], last: int, cost
     states = np.array(rows[::-1])
     position = np.vstack([states[:, PLACE : PLACE + size], task.ends[2]])
     velocity = np.vstack([states[:, VELOCITY : VELOCITY + size], task.ends[3]])
-    return Flight(np.array(times), position, velocity, cost)
+    return TimedPath(np.array(times), position, velocity, cost)

@@ -16,7 +16,8 @@ from gusto_planner import rotations
 from gusto_planner.arrays import Array, norms
 from gusto_planner.models import FreeFlyer
 from gusto_planner.problem import BEST, Problem, stop_names, stops
-from gusto_planner.search.guess.attitude import attitude_name, pose_of, quaternion, spatial
+from gusto_planner.rotations import as_quaternion, lifted
+from gusto_planner.search.guess.attitude import attitude_name, pose_of
 from gusto_planner.search.guess.legs import free_points, leg_targets, start_part
 from gusto_planner.search.guess.timing import accelerations
 from gusto_planner.search.guess.ways import route_radii
@@ -102,10 +103,10 @@ class _Hops:
             places = self._places(name, stop, targets)
             self.places.append(places)
             if "look_at" in stop:
-                sight = spatial(stop["look_at"] - places)
+                sight = lifted(stop["look_at"] - places)
                 self._noses.append(sight / (norms(sight)[:, None] + 1e-300))
             elif self._turns and (turn := parts.get(attitude_name(problem.model))):
-                self._noses.append(self._nose(quaternion(middle(turn))))
+                self._noses.append(self._nose(as_quaternion(middle(turn))))
             else:
                 self._noses.append(_NOWHERE)
 

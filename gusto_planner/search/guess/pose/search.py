@@ -9,7 +9,8 @@ import numpy as np
 from gusto_planner import rotations
 from gusto_planner.arrays import Array, norms
 from gusto_planner.problem import Problem
-from gusto_planner.search.guess.attitude import attitude_name, nearest_attitude, pose_of, spatial
+from gusto_planner.rotations import lifted
+from gusto_planner.search.guess.attitude import attitude_name, nearest_attitude, pose_of
 from gusto_planner.search.guess.legs import free_points, leg_targets
 from gusto_planner.search.guess.pose.passages import passages
 from gusto_planner.search.guess.pose.shorten import shortened
@@ -50,7 +51,7 @@ def pose_paths(
     search = _Search(problem, routes, np.random.default_rng(seed), check)
     paths, here = [], pose_of(problem.model, problem.start)
     for route, targets in zip(routes, leg_targets(problem), strict=True):
-        path = search.leg(here, spatial(route), targets)
+        path = search.leg(here, lifted(route), targets)
         if path is None:
             return None
         paths.append(path)
@@ -76,7 +77,7 @@ def _arms(problem: Problem) -> tuple[Array, Array]:
     """The centres of the spheres in the body frame, and their radii."""
     centers, radii = spheres(problem.model, problem.start[None])
     pose = pose_of(problem.model, problem.start)
-    return (spatial(centers[0]) - pose[:3]) @ rotations.to_matrix(pose[3:]), radii
+    return (lifted(centers[0]) - pose[:3]) @ rotations.to_matrix(pose[3:]), radii
 
 
 class _Search:
@@ -139,7 +140,7 @@ class _Search:
         places = end[None]
         if "position" in targets:
             roomy = free_points(targets["position"], end[:axes], self._world, self._reach)
-            places = spatial(np.vstack([end[:axes], middle(targets["position"]), roomy]))
+            places = lifted(np.vstack([end[:axes], middle(targets["position"]), roomy]))
         attitudes = np.vstack([start[3:], self._attitudes(_GOAL_SAMPLES - 1)])
         if name in targets:
             attitudes = np.array([nearest_attitude(name, targets[name], q) for q in attitudes])
@@ -174,7 +175,7 @@ class _Search:
         points = random.uniform(low, high, (_PROBES, axes))
         if not len(places := passages(world, points, self._reach)):
             return np.empty((0, 7))
-        places = spatial(random.choice(places, _PASSAGE_TRIALS))
+        places = lifted(random.choice(places, _PASSAGE_TRIALS))
         poses = np.column_stack([places, self._attitudes(_PASSAGE_TRIALS)])
         return poses[settle_all(self._space, world.geometry, poses, 1.0)]
 

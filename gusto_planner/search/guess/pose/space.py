@@ -21,12 +21,11 @@ from gusto_planner.search.guess.quaternions import (
     multiply,
     rotate,
     set_attitude,
-    triple_at,
 )
 from gusto_planner.system import System
 from gusto_planner.world.geometry import Geometry
 from gusto_planner.world.queries import measure_piece, nearest_piece
-from gusto_planner.world.triples import Triple, cross, dot, scaled
+from gusto_planner.world.triples import Triple, cross, dot, scaled, triple_at
 
 _SWEEPS = 6
 _SKIN = 0.02
