@@ -22,6 +22,8 @@ _LARGEST, _MOST = 1.0, 8  # the radius in metres, and the number, of things that
 _GATE = 0.25  # metres beyond its radius from where a thing is expected, within which it is found
 _SLOWEST = 0.08  # m/s; the map keeps up with anything slower
 _UNSURE, _OUT_OF_VIEW = 1.0, 10.0  # seconds for which one is kept: not yet moving, and unseen
+_LONGEST_UNSEEN = 60.0  # seconds, for one that is still coming nearer
+_WELL_SEEN, _SPEEDS = 8, (1.0, 1.25, 1.5)  # frames; with fewer, it may be so much faster
 _MOST_ABSENT = 3  # frames in which the sensor looks right through a thing, before it is dropped
 
 
@@ -41,20 +43,32 @@ class Returns(NamedTuple):
 
 
 class _Cluster(NamedTuple):
-    """The ball round a thing. Along the directions `cut`, it goes on beyond the image."""
+    """A thing's nearest point, the line of `sight` to it, and the radius of the ball round it.
 
-    center: Array
+    Along the directions `cut`, it goes on beyond the image.
+    """
+
+    front: Array
+    sight: Array
     radius: float
     intrudes: bool
     cut: list[Array]
 
+    def behind(self, depth: float) -> Array:
+        return self.front + depth * self.sight
+
 
 @dataclass(eq=False)
 class _Mover:
+    """Its `place` is a fixed `depth` behind its front, or it would lag while more comes in view."""
+
     place: Array
     radius: float
+    depth: float
+    sight: Array
     track: Track = field(default_factory=Track)
     absent: int = 0
+    sightings: int = 1
 
     def at(self, time: float) -> Array:
         motion = self.track.estimate
@@ -67,44 +81,60 @@ class _Mover:
         motion = self.track.estimate
         return motion is not None and float(norms(motion.velocity)) > _SLOWEST
 
+    def is_kept(self, time: float, sensor: Array) -> bool:
+        """One that moves is kept until it has passed the sensor, and for a while after."""
+        unseen, motion = abs(time - self.track.seen), self.track.estimate
+        if self.absent >= _MOST_ABSENT or motion is None or not self.moves:
+            return self.absent < _MOST_ABSENT and unseen < _UNSURE
+        is_coming = (sensor - self.at(time - _OUT_OF_VIEW)) @ motion.velocity > 0
+        return unseen < (_LONGEST_UNSEEN if is_coming else _OUT_OF_VIEW)
+
+    def balls(self, epoch: float, now: float) -> list[Obstacle]:
+        """Its ball. If it was lost from view after a mere glimpse, also some that are faster."""
+        motion, center = self.track.estimate, self.place + (self.radius - self.depth) * self.sight
+        if motion is None or not self.moves:
+            return []
+        is_glimpsed = self.sightings < _WELL_SEEN and now - self.track.seen > _UNSURE
+        ball = Sphere(center, self.radius, name=NAME)
+        return [
+            motion._replace(velocity=factor * motion.velocity).applied(ball, epoch)
+            for factor in (_SPEEDS if is_glimpsed else _SPEEDS[:1])
+        ]
+
 
 class Movers:
     """Tracks what moves. A thing that leaves the view is taken to go on in a line for a while."""
 
     def __init__(self, dimension: int) -> None:
-        self._dimension = dimension
+        self._dimension, self._stamp = dimension, 0.0
         self._movers: list[_Mover] = []
 
     def obstacles(self, epoch: float) -> list[Obstacle]:
         """Each thing that moves, as a ball with its velocity and a margin, at the time `epoch`."""
-        return [
-            motion.applied(Sphere(mover.place, mover.radius, name=NAME), epoch)
-            for mover in self._movers
-            if mover.moves and (motion := mover.track.estimate)
-        ]
+        return [ball for mover in self._movers for ball in mover.balls(epoch, self._stamp)]
 
     def observe(self, stamp: float, frame: Returns) -> None:
         """Follow the known things into a frame, and begin to track those that intrude."""
+        self._stamp = stamp
         if not self._movers and np.count_nonzero(frame.intrudes) < _LEAST_PIXELS:
             return
         clusters = list(self._clusters(frame))
         for mover in self._movers:
             expected = mover.at(stamp)
-            gaps = [float(norms(cluster.center - expected)) for cluster in clusters]
+            gaps = [float(norms(cluster.behind(mover.depth) - expected)) for cluster in clusters]
             if gaps and min(gaps) < mover.radius + _GATE:
                 _follow(mover, stamp, clusters.pop(int(np.argmin(gaps))))
             else:
                 mover.absent += self._is_seen_through(frame, expected, mover.radius)
-        self._movers = [
-            mover
-            for mover in self._movers
-            if mover.absent < _MOST_ABSENT
-            and abs(stamp - mover.track.seen) < (_OUT_OF_VIEW if mover.moves else _UNSURE)
-        ]
+        sensor = frame.origin[: self._dimension]
+        self._movers = [mover for mover in self._movers if mover.is_kept(stamp, sensor)]
         for cluster in clusters:
             if cluster.intrudes and len(self._movers) < _MOST:
-                self._movers.append(mover := _Mover(cluster.center, cluster.radius))
-                mover.track.observe(stamp, cluster.center)
+                size = cluster.radius
+                self._movers.append(
+                    mover := _Mover(cluster.behind(size), size, size, cluster.sight)
+                )
+                mover.track.observe(stamp, mover.place)
 
     def _clusters(self, frame: Returns) -> Iterator[_Cluster]:
         from scipy import ndimage
@@ -126,10 +156,11 @@ class Movers:
             middle = rays.mean(axis=0)
             away = float(norms(middle))
             radius = float(norms(rays - middle).max()) + frame.pitch * away / 2
-            if radius < _LARGEST:  # only its near side is seen
-                center = frame.origin[:n] + middle * (1 + radius / (2 * away))
+            if radius < _LARGEST:
+                sight = middle / away
+                front = frame.origin[:n] + (rays @ sight).min() * sight
                 intrudes = frame.intrudes[box][mine].mean() > _INTRUDING
-                yield _Cluster(center, radius, bool(intrudes), self._cuts(frame, box))
+                yield _Cluster(front, sight, radius, bool(intrudes), self._cuts(frame, box))
 
     def _cuts(self, frame: Returns, box: tuple[slice, ...]) -> list[Array]:
         """The ways across the image in which a cluster reaches its border."""
@@ -153,13 +184,14 @@ class Movers:
 def _follow(mover: _Mover, stamp: float, cluster: _Cluster) -> None:
     """The border of an image hides how far a thing has moved across it, so that is predicted."""
     expected = mover.at(stamp)
-    shift = cluster.center - expected
+    shift = cluster.behind(mover.depth) - expected
     for way in cluster.cut:
         shift = shift - (shift @ way) * way
     if cluster.cut and mover.moves:
         mover.absent = 0
         return
     if cluster.intrudes or mover.moves or norms(shift) > _SLOWEST / 4:
-        mover.place, mover.absent = expected + shift, 0
+        mover.place, mover.sight, mover.absent = expected + shift, cluster.sight, 0
+        mover.sightings += 1
         mover.radius = max(cluster.radius, (mover.radius + cluster.radius) / 2)
         mover.track.observe(stamp, mover.place)
