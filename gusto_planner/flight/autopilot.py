@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from os import PathLike
 from typing import Any
@@ -12,7 +12,7 @@ import numpy as np
 
 from gusto_planner.arrays import Array, ProblemError, finite
 from gusto_planner.control.timeline import Flight
-from gusto_planner.files import Robot, Setup
+from gusto_planner.files import Setup
 from gusto_planner.flight import health, parameters
 from gusto_planner.flight.commit import Gate
 from gusto_planner.flight.context import Context
@@ -29,15 +29,13 @@ from gusto_planner.flight.ports import Ports
 from gusto_planner.flight.preview import Preview
 from gusto_planner.flight.reports import Health, Level, Output, Phase, Progress, Refusal
 from gusto_planner.flight.runner import Runner
-from gusto_planner.flight.worker import SimulatedWorker, ThreadWorker, Worker
+from gusto_planner.flight.worker import Worker, new_workers
 from gusto_planner.models import FreeFlyer
 from gusto_planner.models.payload import Payload
 from gusto_planner.problem import PROPELLANT, Scene
 from gusto_planner.sense.images import RangeImage, scan_image
 from gusto_planner.sense.sight import Sight
 from gusto_planner.world import Obstacle, World
-
-_PLAN_SECONDS, _CHECK_SECONDS = 0.1, 0.02  # of the caller's clock, where there are no threads
 
 
 class Autopilot:
@@ -63,7 +61,7 @@ class Autopilot:
         named = {} if isinstance(scene, Scene | Setup) else {"scene": scene}
         self._values = values = defaults | checked(parameters.OPTIONS, values | named)
         self.scene_name, self._setup = (
-            parameters.chosen_setup(values) if named else ("", _setup_of(scene))
+            parameters.chosen_setup(values) if named else ("", parameters.setup_of(scene))
         )
         vehicle = parameters.told_vehicle(self._setup, values)
         vehicle = vehicle.carrying(parameters.told_payload(self._setup, values))
@@ -82,7 +80,7 @@ class Autopilot:
         self._context = Context(
             self.scene, loop, gate, world, Ports(self.scene, model), member, self._perception
         )
-        self._workers = workers or _workers(threads)
+        self._workers = workers or new_workers(threads)
         self._core = Core(self._context, vehicle, *self._workers)
         self._ids = itertools.count(1)
         loop.drive.set_pulses(values["pwm_period"], values["min_pulse"])
@@ -225,7 +223,7 @@ class Autopilot:
         a mapping of `position`, `attitude`, `dwell`, `look_at` and `distance`.
         """
         try:
-            waypoints = [_pose_of(waypoint) for waypoint in terms.pop("waypoints", ())]
+            waypoints = [Pose.of(waypoint) for waypoint in terms.pop("waypoints", ())]
         except TypeError as error:
             return self.request(now, f"waypoints: {error}")
         return self.request(now, Goal(Pose(position, attitude), waypoints=waypoints, **terms))
@@ -393,32 +391,9 @@ class Autopilot:
         self._perception.take(sensor, stamp, place, read, times)
 
 
-def _setup_of(scene: Any) -> Setup:
-    if isinstance(scene, Setup):
-        return scene
-    if not isinstance(scene.model, FreeFlyer):
-        raise ProblemError("model", f"only free-flyers can be flown, not {scene.model.name}")
-    return Setup(scene, Robot(scene.model, {}), None, None)
-
-
-def _workers(threads: bool) -> tuple[Worker, Worker]:
-    if threads:
-        return ThreadWorker("planner"), ThreadWorker("checker")
-    return SimulatedWorker(_PLAN_SECONDS), SimulatedWorker(_CHECK_SECONDS)
-
-
 def _recorder(autopilot: Autopilot, values: Any, workers: Any, threads: bool) -> Any:
     if not values["record"]:
         return None
     from gusto_planner.flight.recorder import Recorder  # only a recording needs its libraries
 
     return Recorder(autopilot, values, workers, threads)
-
-
-def _pose_of(waypoint: Any) -> Pose:
-    """A waypoint that is given as a position, a pair of that and an attitude, or a mapping."""
-    if isinstance(waypoint, Mapping):
-        return Pose(**waypoint)
-    if isinstance(waypoint, Pose):
-        return waypoint
-    return Pose(*waypoint) if np.ndim(waypoint[0]) else Pose(waypoint)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -42,6 +42,15 @@ class Pose:
     dwell: float | None = None
     look_at: Any = None
     distance: Any = None
+
+    @classmethod
+    def of(cls, waypoint: Any) -> Pose:
+        """A waypoint that is given as a position, a pair of that and an attitude, or a mapping."""
+        if isinstance(waypoint, Mapping):
+            return cls(**waypoint)
+        if isinstance(waypoint, Pose):
+            return waypoint
+        return cls(*waypoint) if np.ndim(waypoint[0]) else cls(waypoint)
 
     @property
     def is_visit(self) -> bool:

@@ -7,7 +7,7 @@ from dataclasses import fields, replace
 from typing import Any
 
 from gusto_planner.arrays import ProblemError, vector
-from gusto_planner.files import Setup, load_robot, load_setup
+from gusto_planner.files import Robot, Setup, load_robot, load_setup
 from gusto_planner.files.errors import suggest
 from gusto_planner.files.fields import Field
 from gusto_planner.files.payloads import read_payload
@@ -173,6 +173,15 @@ def _is_planar(robot: str) -> bool:
         return load_robot(robot).model.dimension == 2
     except ProblemError:  # it may leave its model to the scene, whose loading names any fault
         return False
+
+
+def setup_of(scene: Any) -> Setup:
+    """A setup as it is, or that of a `Scene`, whose model must be a free-flyer."""
+    if isinstance(scene, Setup):
+        return scene
+    if not isinstance(scene.model, FreeFlyer):
+        raise ProblemError("model", f"only free-flyers can be flown, not {scene.model.name}")
+    return Setup(scene, Robot(scene.model, {}), None, None)
 
 
 def flight_settings(values: Values) -> Settings:

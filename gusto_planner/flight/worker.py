@@ -14,6 +14,8 @@ _MOST_TIMINGS = 100
 Job = Callable[[threading.Event], Any]
 """A job takes the event that tells it to give up."""
 
+_PLAN_SECONDS, _CHECK_SECONDS = 0.1, 0.02  # of the caller's clock, where there are no threads
+
 
 @dataclass(frozen=True, eq=False)
 class Done:
@@ -131,3 +133,10 @@ class SimulatedWorker:
         self._job = None
 
     close = cancel
+
+
+def new_workers(threads: bool) -> tuple[Worker, Worker]:
+    """The planner's worker and the checker's: on threads, or else on the caller's clock."""
+    if threads:
+        return ThreadWorker("planner"), ThreadWorker("checker")
+    return SimulatedWorker(_PLAN_SECONDS), SimulatedWorker(_CHECK_SECONDS)

@@ -65,7 +65,7 @@ class OccupancyMap:
 
     def erase(self, center: Array, radius: float) -> None:
         """Forget the returns within a ball or, with a planar `center`, within an upright column."""
-        voxels.erase(self._voxels, self._voxels.occupied.nonzero()[0], center, radius)
+        voxels.erase(self._voxels, self._voxels.occupied.nonzero()[0], np.array(center), radius)
 
     def is_free(self, points: Array) -> Flags:
         """Which of some points [n, 3] lie in space that has been seen to be free."""
@@ -107,7 +107,7 @@ class OccupancyMap:
     def sweep(self, sweep: Sweep, path: Array) -> tuple[int, Array]:
         """How many points of a path lie in space that was seen, and unseen places at the next."""
         unseen = np.empty((_MOST_UNSEEN, 3))
-        reached, count = first_unseen(self._voxels, sweep, path, unseen)
+        reached, count = first_unseen(self._voxels, sweep, np.array(path, order="C"), unseen)
         return reached, unseen[:count]
 
     def shadows(self, layers: Layers, depth: float, low: Array, high: Array) -> Array:
