@@ -10,23 +10,23 @@ from gusto_planner.arrays import norms
 from gusto_planner.control.body import Motion
 from gusto_planner.models import FreeFlyer
 from gusto_planner.trajectory import Trajectory
-from gusto_planner.verify.samples import simpson
 from gusto_planner.verify.thrust import propellant_flow
 
 STOP_RESERVE = 1.1
 """A goal is given up when the tank holds no more than this many stops from the present speed."""
 _FEEDBACK = 1.25  # times a plan's own propellant, which a goal needs in the tank
-_SPREAD = 3  # samples in each interval, for Simpson's rule
+_SIMPSON = np.array([1, 4, 1]) / 6  # the weights of an interval's start, middle and end
 
 
 def planned_propellant(flight: Trajectory) -> float:
     """The propellant of a free-flyer's trajectory, if it were flown with no feedback."""
     model = flight.model
     assert isinstance(model, FreeFlyer)
-    times = np.linspace(flight.time[:-1], flight.time[1:], _SPREAD, axis=1).ravel()
-    control = np.linspace(flight.control[:-1], flight.control[1:], _SPREAD, axis=1)
+    times = np.linspace(flight.time[:-1], flight.time[1:], len(_SIMPSON), axis=1).ravel()
+    control = np.linspace(flight.control[:-1], flight.control[1:], len(_SIMPSON), axis=1)
     state = flight.sample(times)[0]
-    return simpson(times, propellant_flow(model, (), state, control.reshape(len(times), -1))[0])
+    flow = propellant_flow(model, (), state, control.reshape(len(times), -1))[0]
+    return float(np.diff(flight.time) @ flow.reshape(-1, len(_SIMPSON)) @ _SIMPSON)
 
 
 def stop_cost(model: FreeFlyer, speed: float) -> float:
