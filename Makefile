@@ -8,12 +8,13 @@ BIN := $(VENV)/bin
 ENVIRONMENT := $(VENV)/.environment-$(or $(ROS_DISTRO),$(filter-out kilted-,$(ROS)-)wheels)
 INTERFACES := $(VENV)/.interfaces
 BENCH := $(VENV)/.bench
+BASILISK := .venv-basilisk
 
 export OMP_NUM_THREADS ?= 1
 export OPENBLAS_NUM_THREADS ?= 1
 export LD_LIBRARY_PATH := $(abspath $(VENV))/lib$(if $(LD_LIBRARY_PATH),:$(LD_LIBRARY_PATH))
 
-.PHONY: demo test lint bench kernels clean
+.PHONY: demo test lint bench bench-orbit kernels clean
 
 demo: kernels
 	@$(MAKE) -s $(INTERFACES) || echo "The typed messages did not build; the demo runs without them."
@@ -33,12 +34,21 @@ bench: kernels
 	@$(MAKE) -s $(BENCH) || echo "OpenSCvx did not install; the benchmark runs without it."
 	$(BIN)/python -m benchmarks.speed $(ARGS)
 
+# Basilisk pins versions of its own, so it gets an environment of its own.
+bench-orbit: $(BASILISK)/.installed
+	$(BASILISK)/bin/python -m benchmarks.rendezvous $(ARGS)
+
+$(BASILISK)/.installed: setup.cfg
+	$(PYTHON) -m venv $(BASILISK)
+	$(BASILISK)/bin/pip install --quiet "bsk>=2.12,<3" --editable .
+	@touch $@
+
 kernels: $(ENVIRONMENT)
 	$(BIN)/python -m compileall -q gusto_planner
 	$(BIN)/python -m gusto_planner.compiled
 
 clean:
-	rm -rf $(VENV)
+	rm -rf $(VENV) $(BASILISK)
 
 $(ENVIRONMENT): setup.cfg setup.py scripts/set_up_venv.sh $(wildcard scripts/requirements-*.txt)
 	PYTHON="$(PYTHON)" bash scripts/set_up_venv.sh $@

@@ -4,6 +4,7 @@ import inspect
 import re
 import subprocess
 import sys
+from importlib.util import find_spec
 from pathlib import Path
 
 import pytest
@@ -45,6 +46,8 @@ def test_the_python_in_the_docs_runs(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     names = {"__name__": __name__ if __name__ in sys.modules else "__main__"}
     for block in PYTHON.findall(page.read_text()):
+        if block.startswith("# needs Basilisk") and not find_spec("Basilisk"):
+            continue
         exec(compile(block, page.name, "exec"), names)
     assert len(names) > 2
 

@@ -44,12 +44,10 @@ class Motion(NamedTuple):
         """The motion with the same pose, and no velocity or spin."""
         return self._replace(velocity=0 * self.velocity, spin=0 * self.spin)
 
-    def coasted(self, seconds: float) -> Motion:
-        """The motion after some time at constant velocity and spin."""
-        return self._replace(
-            position=self.position + seconds * self.velocity,
-            attitude=turned(self.attitude, seconds * self.spin),
-        )
+    def coasted(self, model: FreeFlyer, seconds: float) -> Motion:
+        """The motion of a robot after some time with no thrust, at a constant spin."""
+        attitude = turned(self.attitude, seconds * self.spin)
+        return Motion(*model.free_drift(self.state, seconds), attitude, self.spin)
 
 
 def length(vector: Array) -> float:

@@ -12,6 +12,7 @@ import numpy as np
 
 from gusto_planner.arrays import Array
 from gusto_planner.control.body import length
+from gusto_planner.control.cadence import Cadence
 from gusto_planner.control.tracking import Error, bandwidths
 from gusto_planner.models import FreeFlyer
 
@@ -62,7 +63,8 @@ class _Channel:
 class Deadband:
     """Takes the place of the tracker's feedback. Call `feedback`, and then `note`, in each tick."""
 
-    def __init__(self, metres: float, radians: float) -> None:
+    def __init__(self, metres: float, radians: float, cadence: Cadence | None = None) -> None:
+        self._cadence = cadence or Cadence()
         self.tolerances = metres, radians
         """The errors within which the robot is to stay."""
         self._channels: list[_Channel] = []
@@ -72,14 +74,15 @@ class Deadband:
         self, now: float, model: FreeFlyer, error: Error, disturbance: tuple[Array, Array]
     ) -> tuple[Array, Array]:
         """The linear and the angular acceleration to add to the plan's."""
-        step = 0.0
-        if self._noted is not None and 0 <= now - self._noted[0] <= _LONGEST_STEP:
+        step, longest = 0.0, self._cadence.at_least(_LONGEST_STEP)
+        if self._noted is not None and 0 <= now - self._noted[0] <= longest:
             step = now - self._noted[0]
             for channel, unmet in zip(self._channels, self._noted[1], strict=True):
                 channel.push(step * unmet)
         else:
             self._channels = [_Channel(error.velocity), _Channel(error.spin)]
-        (linear, angular), paces, limits = self._channels, bandwidths(model), self.tolerances
+        (linear, angular), limits = self._channels, self.tolerances
+        paces = bandwidths(model, self._cadence.period)
         return (
             linear.feedback(
                 step, error.position, error.velocity, disturbance[0], paces[0], limits[0]

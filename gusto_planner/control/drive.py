@@ -9,6 +9,7 @@ import numpy as np
 
 from gusto_planner.arrays import Array
 from gusto_planner.control.body import capabilities, cross, gyroscopic, length
+from gusto_planner.control.cadence import Cadence
 from gusto_planner.control.hardware import Hardware
 from gusto_planner.control.motion_log import MotionLog
 from gusto_planner.control.thrusters import Actuation, Allocator
@@ -41,7 +42,10 @@ class Drive:
         """The propellant that has been commanded so far, in N·s."""
         self.filled = 0.0
         """What had been spent when the tank was last full."""
-        self.log = MotionLog()
+        self.cadence = Cadence()
+        self.log = MotionLog(self.cadence)
+        self.most_duty: Array | None = None
+        """The highest duty of each of the layout's inputs, while a plume limits them."""
         self.wheel_speed: tuple[float, Any] = -math.inf, 0.0
         """When the wheels' speed was last measured, and that speed."""
         self._allocator: Allocator | None = None
@@ -97,7 +101,8 @@ class Drive:
         self._note(now)
 
     def _advance(self, now: float) -> float:
-        step, self._time = min(max(now - self._time, 0.0), _LONGEST_HOLD), now
+        longest = self.cadence.at_least(_LONGEST_HOLD)
+        step, self._time = min(max(now - self._time, 0.0), longest), now
         self.spent += step * self._flow
         return step
 
@@ -135,6 +140,7 @@ class Drive:
         if (allocator := self._allocator) is None:
             return wrench, Command(wrench)
         allocator.min_duty = self.min_duty
+        allocator.limit(self.most_duty)
         if not self.saves_pulses:
             found = allocator.allocate(now, wrench, self._measured_wheel(now))
             return found.wrench, Command(found.wrench, found.duty, found.wheel_torque)

@@ -11,6 +11,7 @@ import numpy as np
 
 from gusto_planner.arrays import Array
 from gusto_planner.control.body import Motion, capabilities, length, turn_between, turned
+from gusto_planner.control.cadence import fastest_pole
 from gusto_planner.control.tracking import bandwidths
 from gusto_planner.models import FreeFlyer
 
@@ -113,7 +114,7 @@ class Estimator:
 
     @property
     def thrust(self) -> Array:
-        """The linear acceleration that was last commanded, in the world frame."""
+        """The linear acceleration of the last command and of any drift, in the world frame."""
         return self._commands[-1][1]
 
     @property
@@ -130,7 +131,7 @@ class Estimator:
         return self._predicted[1]
 
     def command(self, now: float, linear: Array, angular: Array) -> None:
-        """Note the accelerations that are commanded from `now` on."""
+        """Note the accelerations from `now` on: those of the command, with any drift."""
         while self._commands and self._commands[-1][0] >= now:
             self._commands.pop()
         self._commands.append((now, linear, angular))
@@ -143,8 +144,13 @@ class Estimator:
             channel.value, channel.rate = channel.ahead(commands)
         self._advance(now)
 
-    def observe(self, model: FreeFlyer, robot: Motion, stamp: float) -> tuple[Array, Array]:
-        """Take newer odometry. Returns the changes of velocity and spin commanded meanwhile."""
+    def observe(
+        self, model: FreeFlyer, robot: Motion, stamp: float, period: float = 0.0
+    ) -> tuple[Array, Array]:
+        """Take newer odometry. Returns the changes of velocity and spin commanded meanwhile.
+
+        `period` is that of the ticks.
+        """
         step, able, asked = stamp - self.stamp, capabilities(model), []
         expected: list[Array] = []
         for channel, commands, measured, bandwidth, top, wander in zip(
@@ -159,7 +165,8 @@ class Estimator:
             asked.append(sum((seconds * u for seconds, u in commands), 0 * channel.rate))
             channel.value, channel.rate = channel.ahead(commands)
             expected += channel.value, channel.rate
-            channel.correct(*measured, step, max(_PACE * bandwidth, _SLOWEST), top, wander)
+            pole = min(max(_PACE * bandwidth, _SLOWEST), fastest_pole(period))
+            channel.correct(*measured, step, pole, top, wander)
         has_jumped = self._linear.has_jumped or self._angular.has_jumped
         self.jumped_from = Motion(*expected) if has_jumped else None
         self._advance(stamp)

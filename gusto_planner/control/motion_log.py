@@ -12,6 +12,7 @@ import numpy as np
 
 from gusto_planner.arrays import Array
 from gusto_planner.control.body import Motion
+from gusto_planner.control.cadence import Cadence
 
 _BLOCK_SECONDS = 0.25  # longer than a valve's period, and short against a stop
 _FEWEST_SAMPLES = 4  # in a block, to tell its noise
@@ -42,7 +43,8 @@ class Rows(NamedTuple):
 class MotionLog:
     """Averages the odometry in blocks, and the inputs in just the same way."""
 
-    def __init__(self) -> None:
+    def __init__(self, cadence: Cadence) -> None:
+        self._cadence = cadence
         self.count = 0
         """How many rows there have ever been."""
         self._commands: deque[tuple[float, Array, Array]] = deque(maxlen=_MOST_COMMANDS)
@@ -62,7 +64,7 @@ class MotionLog:
     def command(self, now: float, inputs: Array) -> None:
         """Note the inputs that are held from `now` on."""
         then, held, total = self._commands[-1] if self._commands else (now, inputs, 0 * inputs)
-        if not 0 <= now - then <= _LONGEST_GAP or len(held) != len(inputs):
+        if not 0 <= now - then <= self._longest_gap or len(held) != len(inputs):
             then, held, total = now, inputs, 0 * inputs
             self._commands.clear()
             self.interrupt()
@@ -79,13 +81,17 @@ class MotionLog:
             is_frozen = (state == before).all() and (
                 robot.velocity.any() or robot.spin.any() or np.abs(total - given).max() > 1e-9
             )
-            if is_frozen or not 0 < stamp - then <= _LONGEST_GAP:
+            if is_frozen or not 0 < stamp - then <= self._longest_gap:
                 self.interrupt()
             elif len(self._samples) >= _FEWEST_SAMPLES and (
                 stamp - self._samples[0][0] >= _BLOCK_SECONDS
             ):
                 self._close_block()
         self._samples.append((stamp, state, total))
+
+    @property
+    def _longest_gap(self) -> float:
+        return self._cadence.at_least(_LONGEST_GAP)
 
     def _close_block(self) -> None:
         stamps, states, totals = map(np.array, zip(*self._samples, strict=True))

@@ -53,12 +53,18 @@ class Allocator:
         self.layout, self.min_duty = layout, nonnegative("min_duty", min_duty)
         self._axes = layout.positions.shape[1]
         self._set = wrench_set(layout, tuple(center_of_mass or (0.0,) * self._axes))
-        self._keeps_direction = self._set.pushes_every_way
         self._leak = self._set.matrix[:, list(stuck)].sum(axis=1)
-        self._valves = (self._set.flows > 0).astype(float)  # the most duty with the wheels idle
-        self._valves[list(stuck)] = 0.0
+        self._sound = (self._set.flows > 0).astype(float)  # the most duty with the wheels idle
+        self._sound[list(stuck)] = 0.0
+        self.limit(None)
         self._time: float | None = None
         self._wheel_speed = self._wheel_torque = np.zeros(len(self._leak) - self._axes)
+
+    def limit(self, most_duty: Array | None) -> None:
+        """Keep each duty below a bound from now on; a wrench out of reach then gets the nearest."""
+        self._valves = self._sound if most_duty is None else np.minimum(self._sound, most_duty)
+        is_whole = most_duty is None or bool((self._valves == self._sound).all())
+        self._keeps_direction = self._set.pushes_every_way and is_whole
 
     def take_over(self, other: Allocator) -> None:
         """Go on with the wheels as another allocator of the same robot has left them."""

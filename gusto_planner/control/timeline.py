@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from gusto_planner.arrays import Array
-from gusto_planner.control.body import Motion
+from gusto_planner.control.body import Motion, capabilities, gyroscopic
 from gusto_planner.models import FreeFlyer
 from gusto_planner.trajectory import Trajectory
 
@@ -43,8 +43,8 @@ class Flight:
             state, control = self.trajectory.sample(time - self.start)
             return Motion.of(state), control
         if time < self.start:
-            nothing = np.zeros(self.limits.control_size)
-            return Motion.of(self.trajectory.state[0]).coasted(time - self.start), nothing
+            early = Motion.of(self.trajectory.state[0]).coasted(self.limits, time - self.start)
+            return early, np.zeros(self.limits.control_size)
         return self.rest, self._holding_control
 
     @cached_property
@@ -75,6 +75,14 @@ class Timeline:
     def motion(self, time: float) -> Motion:
         """Where the robot is to be at a time."""
         return self.at(time).sample(time)[0]
+
+    def mean_control(self, time: float, seconds: float) -> Array:
+        """The one control that changes the velocity and the spin as `seconds` of flight do."""
+        model, (first, last) = self.at(time).limits, map(self.motion, (time, time + seconds))
+        inertia, middle = capabilities(model).inertia, (first.state + last.state) / 2
+        force = model.mass * (last.velocity - first.velocity) / seconds - model.drift_force(middle)
+        torque = inertia @ (last.spin - first.spin) / seconds
+        return np.concatenate([force, torque + gyroscopic(inertia, Motion.of(middle).spin)])
 
     def states(self, times: Array) -> Array:
         """The state at each of many times, none of them before the first start."""

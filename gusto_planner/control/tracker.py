@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
 
 from gusto_planner.arrays import Array
 from gusto_planner.control.body import Motion, body_to_world, capabilities
+from gusto_planner.control.cadence import SLOW_TICK
 from gusto_planner.control.deadband import Deadband
 from gusto_planner.control.drive import Drive
 from gusto_planner.control.estimator import Estimator
@@ -15,6 +17,8 @@ from gusto_planner.control.thrust_check import ThrustCheck
 from gusto_planner.control.timeline import Flight, Timeline
 from gusto_planner.control.tracking import Error, accelerations, feedback, track
 from gusto_planner.models import FreeFlyer
+from gusto_planner.models.rules import Rule
+from gusto_planner.verify.thrust import most_duty
 
 
 class Tracker:
@@ -26,6 +30,8 @@ class Tracker:
 
     def __init__(self, drive: Drive, deadband: Deadband) -> None:
         self.drive, self.deadband = drive, deadband
+        self.rules: Sequence[Rule] = ()
+        """The rules in force. Except in a backup, a plume among them limits the nozzles."""
         self.estimator: Estimator | None = None
         self.thrust = ThrustCheck()
         self._compared: tuple[Flight, Motion, Error, Array] | None = None
@@ -38,7 +44,7 @@ class Tracker:
         if self.estimator is None:
             self.estimator = Estimator(robot, stamp)
         else:
-            asked = self.estimator.observe(limits, robot, stamp)
+            asked = self.estimator.observe(limits, robot, stamp, self.drive.cadence.period)
             if is_thrusting:
                 self.thrust.observe(now, limits, robot, stamp, asked)
                 return
@@ -87,7 +93,13 @@ class Tracker:
         is_gentle = self.drive.saves_pulses or (
             capabilities(limits).must_turn and now >= timeline.last.end
         )
-        law = partial(self.deadband.feedback, now) if is_gentle else feedback
+        if (period := self.drive.cadence.period) > SLOW_TICK:  # a burn may end well within it
+            control = timeline.mean_control(now, period)
+        rules = () if timeline.at(now).braking else self.rules
+        duty = most_duty(self.drive.hardware.flown, rules, robot.state[None]) if rules else None
+        self.drive.most_duty = None if duty is None else duty[0]
+        firm = partial(feedback, period=period)
+        law = partial(self.deadband.feedback, now) if is_gentle else firm
         wrench = track(limits, robot, control, *law(limits, error, estimator.disturbance))
         given = self.drive.apply(now, limits, robot.spin, self.thrust.applied(wrench, n))
         if is_gentle:

@@ -18,15 +18,21 @@ from gusto_planner.control.body import (
     length,
     turn_between,
 )
+from gusto_planner.control.cadence import fastest_pole
 from gusto_planner.models import FreeFlyer
 
 _TOLERANT = 1.5  # rad/s; stable with 160 ms of delay in the loop, or a twist that lags by 0.4 s
 _FASTEST = 3.5
 
 
+def bandwidths(model: FreeFlyer, period: float = 0.0) -> tuple[float, float]:
+    """The natural frequencies of the position and attitude loops, in rad/s, at a tick `period`."""
+    (linear, angular), most = _bandwidths(model), fastest_pole(period)
+    return min(linear, most), min(angular, most)
+
+
 @lru_cache(maxsize=32)
-def bandwidths(model: FreeFlyer) -> tuple[float, float]:
-    """The natural frequencies of the position loop and of the attitude loop, in rad/s."""
+def _bandwidths(model: FreeFlyer) -> tuple[float, float]:
     able = capabilities(model)
     return _bandwidth(able.acceleration, 0.03, 0.09), _bandwidth(able.angular_acceleration, 0.1, 1)
 
@@ -79,13 +85,13 @@ def _peak(offset: Array, rate: Array, acceleration: float) -> float:
 
 
 def feedback(
-    model: FreeFlyer, error: Error, disturbance: tuple[Array, Array]
+    model: FreeFlyer, error: Error, disturbance: tuple[Array, Array], period: float = 0.0
 ) -> tuple[Array, Array]:
     """The linear and the angular acceleration `ω² e + 2ω de/dt - d` to add to the plan's.
 
     `disturbance` is d: the accelerations that no command explains.
     """
-    linear, angular = bandwidths(model)
+    linear, angular = bandwidths(model, period)
     return (
         linear * (linear * error.position + 2 * error.velocity) - disturbance[0],
         angular * (angular * error.turn + 2 * error.spin) - disturbance[1],
@@ -109,10 +115,11 @@ def track(model: FreeFlyer, robot: Motion, control: Array, pull: Array, twist: A
 
 
 def accelerations(model: FreeFlyer, robot: Motion, wrench_body: Array) -> tuple[Array, Array]:
-    """What a wrench does to the model: linear in the world frame, angular in the body's."""
+    """A robot's accelerations under a wrench and any drift: in the world frame, and the body's."""
     n, inertia = model.dimension, capabilities(model).inertia
+    force_world = body_to_world(robot.attitude) @ wrench_body[:n] + model.drift_force(robot.state)
     return (
-        body_to_world(robot.attitude) @ wrench_body[:n] / model.mass,
+        force_world / model.mass,
         capabilities(model).inverse_inertia @ (wrench_body[n:] - gyroscopic(inertia, robot.spin)),
     )
 

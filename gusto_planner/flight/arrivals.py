@@ -40,10 +40,9 @@ class Arrivals:
             return
         mission.settling_since = min(mission.settling_since, now)
         there, seconds = task.destination(now, prefix), now - mission.settling_since
-        doubt = context.loop.uncertainty
-        if not (
-            outcome := check_arrival(context.model, mission.goal, robot, there, seconds, doubt)
-        ):
+        doubt, period = context.loop.uncertainty, context.loop.cadence.period
+        outcome = check_arrival(context.model, mission.goal, robot, there, seconds, doubt, period)
+        if not outcome:
             return
         if (visit := tour.visit) and outcome[0] is Code.ARRIVED:
             tour.dwell_ends = now + (dwell := visit[1].dwell or 0.0)

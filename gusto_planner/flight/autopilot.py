@@ -70,6 +70,9 @@ class Autopilot:
         known = known if values["scene_obstacles"] else World(keep_in=known.keep_in)
         self.scene = replace(self._setup.scene, model=model, world=known)
         """The scene as the robot was told it, in the flight mode of its start."""
+        if values["fleet"] and model.drifts:
+            cause = "forecasts a robot that has lost control in a line, and in orbit it would curve"
+            raise ProblemError("parameter fleet", cause)
         member = Member(
             parameters.membership(values), model.dimension, joined=bool(values["fleet"])
         )

@@ -9,8 +9,8 @@ import numpy as np
 from gusto_planner.arrays import Array
 from gusto_planner.control.body import Motion, capabilities, length
 from gusto_planner.control.timeline import Flight, Timeline
-from gusto_planner.flight.checks import first_violation, seen
-from gusto_planner.flight.manoeuvres import Manoeuvres, fan, stop
+from gusto_planner.flight.checks import first_violation, rules, seen
+from gusto_planner.flight.manoeuvres import Manoeuvres, fan, free_drift, stop
 from gusto_planner.flight.snapshot import Snapshot
 from gusto_planner.flight.time_scaling.paths import brake_along
 from gusto_planner.models import FreeFlyer
@@ -34,6 +34,18 @@ def brake(snapshot: Snapshot, timeline: Timeline, start: float, share: float) ->
     if snapshot.seen is not None and not capabilities(limits).must_turn:
         return brake_along(timeline, start, limits, share)
     return straight_brake(start, timeline.motion(start), limits, share)
+
+
+def safe_drift(snapshot: Snapshot, timeline: Timeline, start: float) -> Flight | None:
+    """In orbit, the free drift from a timeline, if `passive_safety` holds there to vouch for it.
+
+    A blind brake would leave that drift for one that nothing has checked.
+    """
+    model, motion, safety = snapshot.model, timeline.motion(start), rules.passive_safety(snapshot)
+    if not (model.drifts and safety) or rules.drift_depth(snapshot, motion.state) > rules.TOLERANCE:
+        return None
+    horizon = min(rule.horizon for rule in safety)
+    return Flight(start, free_drift(model, motion, horizon), model, braking=True)
 
 
 def best_backup(

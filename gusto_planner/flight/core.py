@@ -54,7 +54,7 @@ class Core:
             self._guarded(now, lambda: self.executive.step(now, robot))
         if self.preview is not None and self.executive.is_planning:
             self.preview.give_way()
-        self._context.gate.publish(now)
+        self._context.gate.publish(now + self._context.loop.cadence.period)
         if self._context.member.joined:
             self._guarded(now, lambda: self._announce(now))
 
@@ -125,6 +125,9 @@ class Core:
 
     def _pacer(self, settings: Settings) -> Pacer:
         context = self._context
+        if settings.look_ahead and context.model.drifts:
+            cause = "slows a plan down along its path, and in orbit the path depends on the timing"
+            raise ProblemError("parameter look_ahead", cause)
         pacer: Pacer = (
             LookAhead(context.sight, context.model.dimension)
             if settings.look_ahead

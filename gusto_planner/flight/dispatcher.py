@@ -98,7 +98,8 @@ class Dispatcher:
     def submit(self, now: float, mission: Mission, robot: Motion, planner: Planner) -> bool:
         """Start on a mission's next plan. False if the robot is too fast for any to join it."""
         context, gate, is_flown = self._context, self._context.gate, not mission.goal.plan_only
-        join = now + max(self._lead, mission.retry.lead) + gate.notice * is_flown
+        lead = max(context.loop.cadence.at_least(self._lead), mission.retry.lead)
+        join = now + lead + gate.notice * is_flown
         if (start := self._start(now, join, robot)) is None:
             return False
         scene, departure = (
@@ -165,7 +166,7 @@ class Dispatcher:
         """The motion at the join, if it is within the speeds that plans may have."""
         model, gate = derated(self._context.model, self._context.authority), self._context.gate
         timeline, basis = gate.timeline, gate.basis(join)
-        start = timeline.motion(join) if timeline else _drifting(model, robot).coasted(join - now)
+        start = timeline.motion(join) if timeline else _coasted(model, robot, join - now)
         speed = length(start.velocity) / model.max_speed
         spin = length(start.spin) / model.max_angular_speed
         if max(speed, spin) <= (_EASED if basis and basis.braking else _ROUNDING):
@@ -216,9 +217,10 @@ def _decide(
     return outcome, time.perf_counter() - began
 
 
-def _drifting(model: FreeFlyer, robot: Motion) -> Motion:
-    """The motion of a robot that nothing controls, taken as rest if feedback can absorb it."""
+def _coasted(model: FreeFlyer, robot: Motion, seconds: float) -> Motion:
+    """The later motion of a robot that nothing controls, from rest if feedback can absorb that."""
     able = capabilities(model)
     distance = length(robot.velocity) ** 2 / (2 * able.acceleration)
     angle = length(robot.spin) ** 2 / (2 * able.angular_acceleration)
-    return robot.at_rest() if max(distance, angle) < _AS_GOOD_AS_REST else robot
+    is_at_rest = max(distance, angle) < _AS_GOOD_AS_REST and not model.drifts
+    return (robot.at_rest() if is_at_rest else robot).coasted(model, seconds)

@@ -283,6 +283,7 @@ class Executive:
         is_first, route = mission.id and mission.flown(now) is None, prefix.route(now)
         self.missions.promote(now, mission)
         context.ports.enter(mission.goal, offer.constraints)
+        context.loop.heed(offer.constraints.scene.constraints)
         mission.take_up(prefix, job.request.join, bool(move.gives_way))
         mission.authority, context.journal.refusal = job.request.snapshot.settings.authority, None
         if move.gives_way:

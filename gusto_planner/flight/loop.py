@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import math
 import threading
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -27,6 +28,7 @@ from gusto_planner.flight.monitors.odometry import OdometryMonitor
 from gusto_planner.flight.reports import Code, Failure
 from gusto_planner.flight.settings import Settings
 from gusto_planner.models import FreeFlyer
+from gusto_planner.models.rules import Rule
 
 _AHEAD = 0.05  # seconds by which a stamp may be ahead of the clock and still be taken as it is
 
@@ -46,7 +48,8 @@ class ControlLoop:
     def __init__(self, gate: Gate, hardware: Hardware, settings: Settings, thrifty: bool) -> None:
         self.model, self.settings = hardware.flown, settings
         self.drive = Drive(hardware, saves_pulses=thrifty)
-        self.deadband = Deadband(POSITION_TOLERANCE, ANGLE_TOLERANCE)
+        self.cadence = self.drive.cadence
+        self.deadband = Deadband(POSITION_TOLERANCE, ANGLE_TOLERANCE, self.cadence)
         self._gate, self._lock = gate, threading.RLock()
         self._monitor, self._tracker = OdometryMonitor(), Tracker(self.drive, self.deadband)
         self._interruption: Failure | None = None
@@ -83,6 +86,10 @@ class ControlLoop:
             self.drive.refit(hardware)
             if not is_same_body and not self._tracker.thrust.fault:
                 self._tracker.rearm()
+
+    def heed(self, rules: Sequence[Rule]) -> None:
+        """Take the rules that are in force, of which a plume limits the nozzles."""
+        self._tracker.rules = rules
 
     def logged(self) -> tuple[int, Rows | None]:
         """The count of the drive's log, and its rows."""
@@ -130,6 +137,7 @@ class ControlLoop:
                 self._tracker.estimator, self._measured = None, -math.inf
                 self._monitor.reset()
             self._ticked = now
+            self.cadence.tick(now)
 
     def command(self, now: float) -> Command | None:
         """The command from now on, or None if the robot is not being commanded."""

@@ -25,6 +25,8 @@ _SAMPLES = 24
 _SHORTEST = 1e-3
 _TURNING_SPEED = 0.85  # of the limit, so that a plan can join the turn
 _CREEP = 1e-3  # of the top speed: a velocity that is not worth a turn
+_LEAST_SPARE = 0.25  # of a force, which is counted on however much the drift takes
+_DRIFT_SAMPLES = 200
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,7 +34,8 @@ class Manoeuvres:
     """From `start`, thrust along each of `directions` for `seconds`, and then brake in a line.
 
     The thrust is `share` of what the robot has in every direction, and ends early at `top_speed`.
-    Meanwhile the spin is braked about its own axis. The rules of a scene are not heeded.
+    Meanwhile the spin is braked about its own axis. Any drift is cancelled, out of the same share.
+    The rules of a scene are not heeded.
     """
 
     model: FreeFlyer
@@ -50,8 +53,9 @@ class Manoeuvres:
     @cached_property
     def _phases(self) -> tuple[Array, Array]:
         """When the acceleration changes, [manoeuvre, 4], and by how much, [manoeuvre, 4, axis]."""
-        rate = joint_limits(self.model, self.share)[0] / self.model.mass
-        velocity = self.start.velocity
+        velocity, force = self.start.velocity, joint_limits(self.model, self.share)[0]
+        fastest = max(length(velocity), self.top_speed)
+        rate = spare_force(self.model, self.start, fastest, force) / self.model.mass
         along = self.directions @ velocity
         spare = max(self.top_speed**2 - length(velocity) ** 2, 0.0)
         thrust = np.minimum((np.sqrt(along**2 + spare) - along) / rate, self.seconds)
@@ -100,10 +104,30 @@ class Manoeuvres:
         times = np.concatenate([*map(np.linspace, ends[:-1], ends[1:], counts)])
         middles = np.repeat((ends[:-1] + ends[1:]) / 2, counts)[:, None]
         state = self.states(times)[which]
-        force = self.model.mass * ((middles > changes) @ jumps)
+        force = self.model.mass * ((middles > changes) @ jumps) - self.model.drift_force(state)
         slowing = (middles < stopped) * (inertia @ self.start.spin) / max(stopped, 1e-300)
         torque = gyroscopic(inertia, Motion.of(state).spin) - slowing
         return Trajectory(self.model, times, state, np.hstack([force, torque]))
+
+
+def spare_force(model: FreeFlyer, start: Motion, speed: float, force: float) -> float:
+    """What is left of a force once the drift is cancelled, near a place and up to a speed."""
+    return max(force - model.largest_drift_force(start.state, speed), _LEAST_SPARE * force)
+
+
+def at_rest(model: FreeFlyer, state: Array, seconds: float) -> Trajectory:
+    """Staying in a state of rest for some time, with the control that holds the robot there."""
+    states = np.array([state, state])
+    return Trajectory(model, np.array([0.0, seconds]), states, model.holding_control(states))
+
+
+def free_drift(model: FreeFlyer, start: Motion, seconds: float) -> Trajectory:
+    """The flight with no thrust at all, for some time, of a robot that does not spin."""
+    times = np.linspace(0, seconds, _DRIFT_SAMPLES)
+    states = np.tile(start.at_rest().state, (len(times), 1))
+    motion = Motion.of(states)
+    motion.position[:], motion.velocity[:] = model.free_drift(start.state, times)
+    return Trajectory(model, times, states, np.zeros((len(times), model.control_size)))
 
 
 def stop(model: FreeFlyer, start: Motion, share: float) -> Trajectory:
@@ -157,7 +181,7 @@ def _flown(model: FreeFlyer, start: Motion, phases: list[tuple[float, Array, Arr
             start.spin + time * twist,
         )
         torque = inertia @ twist + gyroscopic(inertia, motion.spin)
-        control = np.hstack([model.mass * push + 0 * time, torque])
+        control = np.hstack([model.mass * push - model.drift_force(motion.state), torque])
         rows.append((began + time[:, 0], motion.state, control))
         start, began = Motion.of(motion.state[-1]), began + seconds
     return Trajectory(model, *map(np.concatenate, zip(*rows, strict=True)))

@@ -13,6 +13,7 @@ import numpy as np
 from gusto_planner.arrays import Array
 from gusto_planner.control.timeline import Flight
 from gusto_planner.flight.docking.berth import Berth
+from gusto_planner.flight.manoeuvres import at_rest
 from gusto_planner.flight.propellant import planned_propellant, shortage
 from gusto_planner.flight.time_scaling.kernel import PACE, PLACE, TIME
 from gusto_planner.models import FreeFlyer
@@ -26,10 +27,11 @@ class Stage(int, Enum):
     """What a segment is for. A plan's segments come in this order, and any may be missing."""
 
     UNDOCKING = 0
-    TRANSFER = 1  # the only one that the optimiser makes
-    FINAL_APPROACH = 2
-    STATION_KEEPING = 3
-    RETREAT = 4  # from a moving target, so that the plan ends at rest
+    ESCAPE = 1  # a burn from a drift that breaks passive safety to one that keeps it
+    TRANSFER = 2  # the only one that the optimiser makes
+    FINAL_APPROACH = 3
+    STATION_KEEPING = 4
+    RETREAT = 5  # from a moving target, so that the plan ends at rest
 
 
 class Segment(NamedTuple):
@@ -123,9 +125,8 @@ class Plan:
     def after_a_wait(self, seconds: float) -> Plan:
         """The same plan from rest, beginning with a wait at its start."""
         first, old = self.segments[0], self.segments[0].trajectory
-        wait = Trajectory(
-            old.model, np.array([0.0, seconds]), old.state[[0, 0]], 0 * old.control[:2]
-        )
+        assert isinstance(old.model, FreeFlyer)
+        wait = at_rest(old.model, old.state[0], seconds)
         return replace(
             self,
             segments=(first._replace(trajectory=joined([wait, old])), *self.segments[1:]),

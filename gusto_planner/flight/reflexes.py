@@ -7,6 +7,7 @@ import math
 from gusto_planner.control.body import Motion, capabilities, length
 from gusto_planner.control.timeline import Timeline
 from gusto_planner.control.tracking import Error
+from gusto_planner.flight.backup import safe_drift
 from gusto_planner.flight.context import Context
 from gusto_planner.flight.executive import Executive
 from gusto_planner.flight.lifecycle import ON_ITS_PLAN, State
@@ -88,14 +89,19 @@ class Reflexes:
         if timeline is not None and not ended and not self._is_blind:
             self._missions.emit(now, None, cause.code, cause.message)
         brakes = cause.code is Code.ODOMETRY_LOST and context.settings.odometry_loss == "brake"
-        if brakes and context.gate.is_moving(now):
+        drift = None
+        if cause.code is Code.ODOMETRY_LOST and timeline is not None and not self._is_blind:
+            drift = safe_drift(context.snapshot(now), timeline, now)
+        if brakes and drift is None and context.gate.is_moving(now):
             if not self._is_blind:
                 executive.monitor.ask_to_stop(now)
             self._is_blind = True
             self._watch_path(now)
             return
-        if timeline is not None and now < timeline.last.end:
-            # Whoever follows the published trajectories gets a stop in place of them.
+        # Whoever follows the published trajectories gets that drift, or a stop, in place of them.
+        if drift is not None:
+            executive.fall_back(now, drift)
+        elif timeline is not None and now < timeline.last.end:
             executive.brake(now, timeline.motion(max(now, before)))
         executive.monitor.reset()
         context.gate.release()
@@ -115,7 +121,8 @@ class Reflexes:
         if not (timeline.last.braking and now < timeline.last.end):
             context.member.position_doubt = metres
         if settings.commanding:
-            context.reserve.follow(now, limits, context.loop.disturbance)
+            period = context.loop.cadence.period
+            context.reserve.follow(now, limits, context.loop.disturbance, period)
             if (
                 running
                 and running.state in ON_ITS_PLAN

@@ -19,6 +19,7 @@ from gusto_planner.flight.vehicle import Identifier, Vehicle
 
 _LOW = 0.1  # of the tank
 _TEST_SECONDS, _TEST_PAUSE = 2.5, 4.0  # of a trial brake, and between two; the pause doubles
+_FUNNEL = 2e-4  # m/s at which the deadband narrows towards an arrival in orbit
 _CREEP = 0.02  # of the top speed: slower than this, there is nothing to brake
 
 
@@ -47,6 +48,10 @@ class Upkeep:
             metres = min(metres, POSITION_TOLERANCE, context.settings.max_tracking_error / 2)
             ports = (berth.approach for berth in context.ports.in_force.berths if berth.approach)
             metres = min([metres, *(approach.clearance for approach in ports)])
+            if context.model.drifts and running.arrival < math.inf:
+                # Hours of flight in the goal's narrow band would cost more than the plan's burns.
+                widest = min(context.settings.margin, context.settings.max_tracking_error / 2)
+                metres = max(metres, min(metres + _FUNNEL * (running.arrival - now), widest))
             radians, doubt = min(radians, ANGLE_TOLERANCE), context.loop.uncertainty
             context.loop.deadband.tolerances = metres + doubt[0], radians + doubt[1]
 

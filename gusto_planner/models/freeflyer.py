@@ -133,9 +133,20 @@ class FreeFlyer(Model):
 
     def drift_force(self, state: Array) -> Array:
         """The force that an orbit's frame seems to put on the robot in a state, or in each row."""
+        if not self.mean_motion:
+            return np.zeros((*state.shape[:-1], self.dimension))
         axes, columns = self.dimension, list(np.moveaxis(state, -1, 0))
         pull = drift_acceleration(self.mean_motion, columns[:axes], columns[axes : 2 * axes])
         return self.mass * np.stack(pull, axis=-1)
+
+    @property
+    def drifts(self) -> bool:
+        """Whether the robot's velocity changes without thrust, as it does in orbit."""
+        return self.mean_motion > 0
+
+    def largest_drift_force(self, state: Array, speed: float) -> float:
+        """A bound on `drift_force` at a state's position, for any velocity up to a `speed`."""
+        return float(norms(self.holding_control(state))) + 2 * self.mass * self.mean_motion * speed
 
     def holding_control(self, state: Array) -> Array:
         """The control that keeps the robot at rest at a state's position; zero in free space."""

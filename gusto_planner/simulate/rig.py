@@ -22,7 +22,7 @@ from gusto_planner.flight.reports import Event, Output
 from gusto_planner.flight.worker import SimulatedWorker
 from gusto_planner.problem import Scene
 from gusto_planner.simulate.camera import DepthCamera
-from gusto_planner.simulate.robot import SimulatedRobot
+from gusto_planner.simulate.robot import LONGEST_STEP, SimulatedRobot
 from gusto_planner.world import Obstacle, Sphere, World
 
 PERIOD = 0.02
@@ -32,6 +32,8 @@ _FRAME_PERIOD, _FRAME_DELAY = (
     0.06,
 )  # seconds between a camera's frames, and their age on arrival
 _SIGHTING_PERIOD = 0.1  # seconds between two measurements of a target
+_COMMAND_TIMEOUT = 0.5  # seconds
+_MOST_STEPS = 20  # of the simulator in a slow tick
 _MARKER_NOISE = 0.003  # metres on each axis. A marker comes as often as a frame.
 
 
@@ -73,12 +75,15 @@ class Rig:
         self.planner, self.checker = SimulatedWorker(conditions.latency), SimulatedWorker(PERIOD)
         self.autopilot = Autopilot(setup, workers=(self.planner, self.checker), **parameters)
         self.scene = scene = self.autopilot.scene
+        pwm_period = parameters.get("pwm_period", OPTIONS["pwm_period"].default)
         self.robot = SimulatedRobot(
             self.autopilot.setup.robot.model,
             scene.problem(start, {}).start,
             mass_factor=conditions.mass_factor,
             tilt=conditions.tilt,
-            pwm_period=parameters.get("pwm_period", OPTIONS["pwm_period"].default),
+            pwm_period=pwm_period,
+            command_timeout=max(_COMMAND_TIMEOUT, 2 * period),
+            longest_step=max(LONGEST_STEP, min(period / _MOST_STEPS, pwm_period)),
             thrusters=self.autopilot.setup.robot.thrusters,
         )
         self.now, self.period, self.camera = 0.0, period, camera

@@ -18,7 +18,7 @@ from gusto_planner.models.payload import Payload
 from gusto_planner.models.thrusters import ThrusterLayout
 
 GRAVITY = 9.80665
-_LONGEST_STEP = 0.005
+LONGEST_STEP = 0.005
 
 
 def _pybullet() -> Any:
@@ -45,7 +45,8 @@ class SimulatedRobot:
     Its state and its wrench are those of the body frame's origin, as on a real robot. `tilt` is the
     table's downward slope along x and y, in radians. A command lapses after `command_timeout`
     seconds. Valves take their duty cycle at the start of each `pwm_period`, and stay shut for a
-    pulse shorter than `min_pulse`.
+    pulse shorter than `min_pulse`. In orbit, the world is the Hill frame, with its tidal and
+    Coriolis forces. The motion is integrated in steps of at most `longest_step` seconds.
     """
 
     def __init__(
@@ -59,6 +60,7 @@ class SimulatedRobot:
         pwm_period: float = 0.1,
         min_pulse: float = 0.002,
         command_timeout: float = 0.5,
+        longest_step: float = LONGEST_STEP,
     ) -> None:
         self._planar = model.dimension == 2
         if thrusters is not None and thrusters.positions.shape[1] != model.dimension:
@@ -67,6 +69,7 @@ class SimulatedRobot:
         self._period = positive("pwm_period", pwm_period)
         self._min_pulse = nonnegative("min_pulse", min_pulse)
         self._timeout = positive("command_timeout", command_timeout)
+        self._longest_step = positive("longest_step", longest_step)
         factor = positive("mass_factor", mass_factor)
         slope = vector("tilt", tilt, 2)
 
@@ -168,7 +171,7 @@ class SimulatedRobot:
 
     def step(self, seconds: float) -> None:
         """Move the robot on by some seconds."""
-        count = math.ceil(nonnegative("seconds", seconds) / _LONGEST_STEP - 1e-9)
+        count = math.ceil(nonnegative("seconds", seconds) / self._longest_step - 1e-9)
         if count <= 0:
             return
         step, link = seconds / count, self._bullet.LINK_FRAME
@@ -181,6 +184,8 @@ class SimulatedRobot:
             force, torque = (wrench.reshape(2, 3) @ self._axes).tolist()
             self._call("applyExternalForce", self._body, -1, force, self._origin, link)
             self._call("applyExternalTorque", self._body, -1, torque, link)
+            if self._model.mean_motion:
+                self._pull_as_in_orbit()
             self._call("stepSimulation")
             self.time += step
 
@@ -189,6 +194,12 @@ class SimulatedRobot:
         if self._client is not None:
             self._call("disconnect")
             self._client = None
+
+    def _pull_as_in_orbit(self) -> None:
+        """Set gravity to the acceleration that Hill's equations give the centre of mass."""
+        x, _, z = self._call("getBasePositionAndOrientation", self._body)[0]
+        (vx, vy, _), n = self._call("getBaseVelocity", self._body)[0], self._model.mean_motion
+        self._call("setGravity", n * (3 * n * x + 2 * vy), -2 * n * vx, -n * n * z)
 
     def _actuate(self, step: float) -> Array:
         """The mean wrench of the valves and the wheel over the next step, plus any held wrench."""

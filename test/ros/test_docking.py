@@ -39,7 +39,12 @@ def test_a_port_and_a_goals_own_terms(rig, fly, ask, typed, scene):
     assert robot.off(PORT["position"]) < 0.005 and 2 < len(feedback) < 20
 
     out, rule = rig.pose((1, 1, 0)), typed.msg.Rule(type=typed.msg.Rule.POINT_ALONG, angle=0.3)
+    ball = typed.msg.Rule(type=typed.msg.Rule.PASSIVE_SAFETY, radius=0.1, horizon=5.0)
+    ball.vector.x = ball.vector.y = 1.0
+    plume = typed.msg.Rule(type=typed.msg.Rule.PLUME, range=2.0, angle=2.0)
     for fields, name, words in [
+        ({"pose": out, "rules": [ball]}, "infeasible", "passive_safety"),
+        ({"pose": out, "rules": [plume]}, "invalid_goal", "rules[0].half_angle"),
         ({"port": "moon"}, "invalid_goal", "it has tank"),
         ({"target": "moon"}, "invalid_goal", "nothing has been heard"),
         ({"pose": out, "rules": [rule]}, "invalid_goal", "direction"),

@@ -10,6 +10,7 @@ import numpy as np
 from gusto_planner.arrays import Array
 from gusto_planner.control.body import Motion
 from gusto_planner.control.timeline import Timeline
+from gusto_planner.flight.manoeuvres import at_rest
 from gusto_planner.flight.snapshot import Snapshot
 from gusto_planner.trajectory import Trajectory
 from gusto_planner.verify.clearance import first_conflict
@@ -72,6 +73,5 @@ def pieces(timeline: Timeline, since: float, hold: float = 0.0) -> Iterator[Piec
             yield Piece(flight.trajectory, flight.start, begin, end, flight.braking)
         held = max(begin, flight.end)
         if (seconds := min(until, since + hold) - held) > 0:
-            states, still = np.array([flight.rest.state] * 2), 0 * flight.trajectory.control[:2]
-            rest = Trajectory(flight.limits, np.array([0, seconds]), states, still)
+            rest = at_rest(flight.limits, flight.rest.state, seconds)
             yield Piece(rest, held, held, held + seconds, flight.braking)

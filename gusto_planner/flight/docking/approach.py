@@ -22,7 +22,7 @@ from gusto_planner.flight.docking.target import carried, relative
 from gusto_planner.models import FreeFlyer
 from gusto_planner.trajectory import Trajectory, hermite_weights
 
-# Shares of the planned acceleration. The rest is for the frame's own, as it turns.
+# Shares of the planned acceleration. The rest is for the frame's own, as it turns, and any drift.
 _ALONG, _LATE_BRAKE, _ASIDE = 0.45, 0.75, 0.3
 _SPEED_ASIDE = 0.3  # of the speed along
 _QUICKEST_TRIM = 3.0  # seconds, so that the noise of a tracked target is not chased
@@ -120,5 +120,6 @@ def _sampled(
     inward = np.concatenate([np.where(s < s[-1], _INSTANT, -_INSTANT) for s in stretches])
     now, soon, inertia = motion(times), motion(times + inward), capabilities(model).inertia
     force = model.mass * (soon.velocity - now.velocity) / inward[:, None]
+    force -= model.drift_force(now.state)
     torque = (soon.spin - now.spin) / inward[:, None] @ inertia + gyroscopic(inertia, now.spin)
     return Trajectory(model, times, now.state, np.hstack([force, torque]))

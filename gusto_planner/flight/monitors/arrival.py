@@ -22,10 +22,12 @@ def check_arrival(
     there: Motion,
     seconds: float,
     uncertainty: tuple[float, float],
+    period: float,
 ) -> tuple[Code, str] | None:
     """The outcome for a robot that has been due `there` for some `seconds`, once it is known.
 
-    The tolerances are widened by the odometry's `uncertainty`, in metres and radians.
+    The tolerances are widened by the odometry's `uncertainty`, in metres and radians. `period` is
+    that of the ticks.
     """
     distance, angle = Error.of(robot, there).peak(model, _BRAKING_SHARE)
     metres, radians = tolerances(goal)
@@ -35,7 +37,7 @@ def check_arrival(
     )
     # The estimate has errors of its own, so it must be well inside unless it gets no better.
     settling = _SETTLING_ONE_WAY if capabilities(model).must_turn else _SETTLING
-    if miss > 0.5 and seconds <= settling / min(bandwidths(model)):
+    if miss > 0.5 and seconds <= settling / min(bandwidths(model, period)):
         return None
     message = f"{distance:.3f} m and {math.degrees(angle):.1f}° from the end of the plan"
     return Code.ARRIVED if miss <= 1 else Code.NOT_SETTLED, message

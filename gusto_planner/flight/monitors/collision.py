@@ -20,6 +20,7 @@ PERIOD = 0.5
 _LEAD = 0.06  # seconds from a check's start to that of its backup, at least
 _LONGEST_WAIT = 0.3  # for a checked stop, after which an unchecked brake begins
 _LONGEST_LEAD = 2.0
+_LEAD_TICKS = 1.5  # since the answer is taken in the next tick
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,7 +105,8 @@ class CollisionMonitor:
                     if done.error
                     else self._found(now, check, done.value)
                 )
-        if timeline and self._stop_asked is not None and now - self._stop_asked > _LONGEST_WAIT:
+        longest = self._context.loop.cadence.at_least(_LONGEST_WAIT)
+        if timeline and self._stop_asked is not None and now - self._stop_asked > longest:
             self._stop_asked = None
             return Finding(backup=self._brake(now, timeline))
         return None
@@ -117,7 +119,8 @@ class CollisionMonitor:
         same = last and last.timeline is timeline and last.version == context.version
         if stop or not same or now >= self._again:
             snapshot = context.snapshot(now)
-            self._check = _Check(now, now + self._lead, timeline, context.version, stop)
+            lead = max(self._lead, _LEAD_TICKS * context.loop.cadence.period)
+            self._check = _Check(now, now + lead, timeline, context.version, stop)
             self._running, self._again = True, now + PERIOD if snapshot.is_dynamic else math.inf
             self._worker.submit(now, partial(inspect, snapshot, timeline, route, self._check))
 

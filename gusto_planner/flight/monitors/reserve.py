@@ -25,10 +25,10 @@ class Reserve:
         self._steady: Array | float = 0.0
         self._time = math.inf
 
-    def follow(self, now: float, model: FreeFlyer, disturbance: Array) -> None:
-        """Take the latest estimate of the linear disturbance."""
-        step, self._time = min(max(now - self._time, 0.0), 0.1), now
-        steady = self._steady + step * bandwidths(model)[0] * (disturbance - self._steady)
+    def follow(self, now: float, model: FreeFlyer, disturbance: Array, period: float) -> None:
+        """Take the latest estimate of the linear disturbance, in ticks of some `period`."""
+        step, self._time = min(max(now - self._time, 0.0), max(period, 0.1)), now
+        steady = self._steady + step * bandwidths(model, period)[0] * (disturbance - self._steady)
         self._steady, load = steady, length(steady) / capabilities(model).acceleration
         if load < _CALM:
             self.cap = 1.0

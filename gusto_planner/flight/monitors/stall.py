@@ -11,6 +11,8 @@ from gusto_planner.control.body import Motion, length
 
 # A pose that repeats to the last bit is believed up to these speeds, in m/s or rad/s.
 _AT_REST, _AT_REST_IF_NOISY = 1e-4, 0.02
+LONGEST_GAP = 2.0
+"""Seconds between two messages from which the motion between them is not judged."""
 _IGNORED_THRUST = 0.01  # m/s: the commanded change of speed that a repeated pose may ignore
 _THRUST_MEMORY = 20.0  # seconds, so that a simulator's rounding never adds up to that
 _LEAST_TRAVEL = 0.03  # metres that the twist must claim before a position can be found stuck
@@ -33,7 +35,7 @@ class StallMonitor:
 
         `thrust` is the commanded acceleration, and `sigma` the position's uncertainty in metres.
         """
-        step = stamp - self._stamp if 0 <= stamp - self._stamp < 1 else 0.0
+        step = stamp - self._stamp if 0 <= stamp - self._stamp < LONGEST_GAP else 0.0
         self._stamp = stamp
         return self._repeats(robot, step, thrust) | self._sticks(robot, step, sigma)
 

@@ -14,10 +14,12 @@ import numpy as np
 
 from gusto_planner.arrays import Array, ProblemError
 from gusto_planner.control.body import Motion, length
+from gusto_planner.flight.monitors.stall import LONGEST_GAP
 
 LOST = 0.5
 """Metres of deviation beyond which a covariance says that the localiser is lost."""
 _BLOCK, _WINDOW, _FEWEST = 0.25, 80, 10  # seconds in a mean; the most and fewest means in a fit
+_OLDEST = 30.0  # seconds; over more, the noise of a slow twist adds up to a wander of its own
 _LEAST = 0.008  # metres: less is within the usual margin
 _STEP = 0.005  # metres in which the deviation is given, so that plans are not made anew for less
 _HIDDEN = 1.3  # for the part of a slow error that a fit over the window takes up
@@ -65,7 +67,7 @@ class WanderMonitor:
 
     def observe(self, robot: Motion, stamp: float) -> None:
         """Take odometry, and hold its position against its twist."""
-        if self._last is None or not 0 < (step := stamp - self._last[0]) < 1:
+        if self._last is None or not 0 < (step := stamp - self._last[0]) < LONGEST_GAP:
             self.restart()
             self._last, self._origin, self._travel = (stamp, robot), robot.position, 0 * robot[0]
             return
@@ -78,6 +80,8 @@ class WanderMonitor:
         self._block.append([stamp, *mismatch.tolist(), *robot.velocity.tolist(), *self._travel])
         if stamp - self._block[0][0] >= _BLOCK:
             self._means.append(np.mean(self._block, axis=0))
+            while len(self._means) > _FEWEST and stamp - self._means[0][0] > _OLDEST:
+                self._means.popleft()
             self._settle(len(moved), len(self._block))
             self._block = []
 

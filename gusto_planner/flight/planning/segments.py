@@ -51,14 +51,32 @@ class _Planner:
         if request.steered and capabilities(self._snapshot.model).must_turn:
             cause = "look_ahead steers the attitude, and these thrusters cannot push every way"
             raise NoPlanError(Status.INFEASIBLE, cause)
-        draft = Draft(self._snapshot, request.join, request.start)
+        self._check_rest()
+        draft = Draft(
+            self._snapshot, request.join, request.start, is_hurried=request.latest < math.inf
+        )
         if self._berth is not None:
             draft.check_port(self._berth)
         if request.departure is not None and not self._is_close(draft):
             draft = draft.undocked(request.departure)
         if self._is_close(draft):
             return self._completed(draft, None)
+        draft = draft.escaped()
         return self._to_moving_target(draft) if self._moves else self._to_fixed_place(draft)
+
+    def _check_rest(self) -> None:
+        """Refuse a goal in orbit if the robot could not brake on its way there, or stay."""
+        model, request = self._snapshot.model, self._request
+        if model.drifts and capabilities(model).must_turn:
+            cause = "in orbit a brake and a hold need thrusters that can push every way"
+            raise NoPlanError(Status.INFEASIBLE, cause)
+        there = request.start._replace(position=request.targets[-1]["position"].center)
+        needed = model.largest_drift_force(there.state, 0.0)
+        if needed > (spare := self._snapshot.settings.authority * capabilities(model).force):
+            cause = (
+                f"rest at the goal takes {needed:.3g} N in this orbit, and plans have {spare:.3g}"
+            )
+            raise NoPlanError(Status.INFEASIBLE, cause, there.position)
 
     def _is_close(self, draft: Draft) -> bool:
         """Whether there is no need of a transfer."""

@@ -10,17 +10,23 @@ from threading import Event
 import numpy as np
 
 from gusto_planner import rotations
+from gusto_planner.arrays import norms
 from gusto_planner.control.body import attitude_part, capabilities, derated
 from gusto_planner.flight.planning.request import PlanRequest
 from gusto_planner.flight.snapshot import Snapshot
-from gusto_planner.models.rules import FaceForward, Pointing
+from gusto_planner.models.proximity import PassiveSafety
+from gusto_planner.models.rules import FaceForward, Pointing, Rule
 from gusto_planner.planning import plan, prepare
 from gusto_planner.problem import Problem
 from gusto_planner.result import Result, Status
 from gusto_planner.trajectory import Trajectory
 from gusto_planner.verify.clearance import room
+from gusto_planner.verify.rules import state_breaches
 
 _NOT_FOR_WANT_OF_ROOM = (Status.SOLVED, Status.CANCELLED, Status.START_IN_COLLISION)
+_MARGIN_SECONDS = 100.0  # the margin over this time is the error in velocity that is allowed for
+_SPARE_SHARE = 0.6  # of the room that the drifts from the start and the goal leave round a ball
+_DRIFT_LOOKS = 32
 _STEERED_AUTHORITY = 0.8  # of the usual, so that the robot can brake on any bend of its path
 _STEERED_MARGIN = 0.06  # metres more: an obstacle grows as more of it is seen
 
@@ -112,14 +118,33 @@ def plan_transfer(request: PlanRequest, cancel: Event) -> Result:
 def _roomier(request: PlanRequest, problem: Problem) -> Iterator[Problem]:
     """The problem with the margin and with what obstacles may hide, then with the margin alone."""
     margin, snapshot = _margin(request, problem), request.snapshot
-    roomy = replace(problem, clearance=problem.clearance + max(margin, 0.0))
+    rules = tuple(_widened(rule, request) for rule in problem.constraints)
+    roomy = replace(problem, clearance=problem.clearance + max(margin, 0.0), constraints=rules)
     if snapshot.sight is not None:
         places = [request.start.position, *(parts["position"].center for parts in request.targets)]
         room = capabilities(snapshot.model).bounding_radius + roomy.clearance
         if shadows := snapshot.sight.shadows(np.array(places), room):
             yield replace(roomy, world=roomy.world.with_obstacles(shadows))
-    if margin > 0:
+    if margin > 0 or rules != problem.constraints:
         yield roomy
+
+
+def _widened(rule: Rule, request: PlanRequest) -> Rule:
+    """Passive safety with room for an error in the velocity, as far as the stops leave any.
+
+    In one low orbit, an error of 1 mm/s along the track moves the drift by 17 m.
+    """
+    if not isinstance(rule, PassiveSafety):
+        return rule
+    model, start = request.snapshot.model, request.start
+    rests = (start.at_rest()._replace(position=at["position"].center) for at in request.targets)
+    states = np.array([motion.state for motion in (start, *rests)])
+    spare = -state_breaches(model, rule, states).max() * rule.keep_out(model)
+    slip = request.snapshot.settings.margin / _MARGIN_SECONDS
+    kicks = slip * np.eye(model.state_size)[model.states["velocity"]]
+    times = np.linspace(0, rule.horizon, _DRIFT_LOOKS)
+    spread = max(norms(model.free_drift(kick, times)[0]).max() for kick in kicks)
+    return replace(rule, radius=rule.radius + max(min(spread, _SPARE_SHARE * spare), 0.0))
 
 
 def _margin(request: PlanRequest, problem: Problem) -> float:

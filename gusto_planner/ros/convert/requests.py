@@ -12,6 +12,7 @@ from gusto_planner.arrays import ProblemError, finite
 from gusto_planner.control.body import Motion
 from gusto_planner.flight.docking.target import Target
 from gusto_planner.flight.goals import Goal, Pose
+from gusto_planner.models.proximity import PassiveSafety, Plume
 from gusto_planner.models.rules import FaceForward, Pointing, Rule
 from gusto_planner.problem import Approach
 from gusto_planner.ros.convert import messages
@@ -111,10 +112,15 @@ class Requests:
         axis = xyz(message.axis)[: self._dimension] if any(xyz(message.axis)) else None
         if message.type == message.FACE_FORWARD:
             return FaceForward(max_angle=message.angle or FaceForward.max_angle, axis=axis)
+        vector = xyz(message.vector)[: self._dimension]
+        if message.type == message.PASSIVE_SAFETY:
+            return PassiveSafety(center=vector, radius=message.radius, horizon=message.horizon)
+        if message.type == message.PLUME:
+            return Plume(center=vector, range=message.range, half_angle=message.angle)
         keys = {message.POINT_ALONG: "direction", message.POINT_AT: "target"}
         if message.type not in keys:
-            raise ProblemError("type", f"expected 0, 1 or 2, got {message.type}")
-        sight: dict[str, Any] = {keys[message.type]: xyz(message.vector)[: self._dimension]}
+            raise ProblemError("type", f"expected 0 to 4, got {message.type}")
+        sight: dict[str, Any] = {keys[message.type]: vector}
         return Pointing(angle=message.angle, axis=axis, away=message.away, **sight)
 
 
