@@ -13,7 +13,6 @@ from gusto_planner.solve.conic import ConicProgram
 from gusto_planner.solve.convex import Answer, Subproblem
 
 _MOST_ITERATIONS = 60
-_QOCO_SOLVED = 1
 
 
 class _StandardForm(NamedTuple):
@@ -64,23 +63,17 @@ def _answer(subproblem: Subproblem, program: ConicProgram, x: Any, z: Any) -> An
 
 def solve_with_qoco(subproblem: Subproblem) -> Answer | None:
     """QOCO. Clarabel, which is sturdier, takes over when it gives up."""
-    from qoco import qoco_ext
+    import qoco
 
-    program, settings = subproblem.program(), qoco_ext.QOCOSettings()
-    form, equal = _standard_form(program), program.equalities
-    qoco_ext.set_default_settings(settings)
-    settings.max_iters = _MOST_ITERATIONS
-    settings.abstol = settings.reltol = subproblem.tolerance
-    # QOCO's own wrapper spends longer copying SciPy matrices than the solver spends solving.
-    matrices = [matrix.tocsc() for matrix in (form.P, form.C[:equal], form.C[equal:])]
-    cost, equalities, cones = map(qoco_ext.CSC, matrices)
-    solver = qoco_ext.QOCOSolver(
-        len(form.q), len(form.h) - equal, equal, cost, form.q, equalities, form.h[:equal], cones,
-        form.h[equal:], form.linear, len(form.cones), np.array(form.cones, np.int32), settings,
+    program, solver = subproblem.program(), qoco.QOCO()
+    form, equal, tolerance = _standard_form(program), program.equalities, subproblem.tolerance
+    solver.setup(
+        len(form.q), len(form.h) - equal, equal, form.P, form.q, form.C[:equal].tocsc(),
+        form.h[:equal], form.C[equal:].tocsc(), form.h[equal:], form.linear, len(form.cones),
+        form.cones, max_iters=_MOST_ITERATIONS, abstol=tolerance, reltol=tolerance,
     )  # fmt: skip
-    solver.solve()
-    found = solver.solution
-    if found.status != _QOCO_SOLVED:
+    found = solver.solve()
+    if found.status != "QOCO_SOLVED":
         return solve_with_clarabel(subproblem)
     return _answer(subproblem, program, found.x, np.append(found.y, found.z))
 
