@@ -132,6 +132,14 @@ class Kernel(_Compiled):
                 raise
             return entry(*map(conformed, annotations, arguments))
 
+    @cached_property
+    def callee(self) -> Any:
+        """The dispatcher that compiled code calls.
+
+        Under the bare digest, an earlier release that shares the store would take it for an entry.
+        """
+        return _numba().dispatcher(self._function, f"callee {self.digest}", self._role)
+
     def is_missing(self) -> bool:
         """Whether the kernel has yet to be compiled into the store."""
         if self._entry is not None or is_interpreted() or not _numba().uses_store():

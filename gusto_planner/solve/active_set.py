@@ -51,14 +51,28 @@ def hold_rows(
         np.empty(most, np.intp), np.arange(most), np.empty(most, np.intp), np.empty(most),
         np.empty(most), np.empty(most), np.empty((most, len(step))), np.empty((most, most)),
     )  # fmt: skip
-    free, width, first_tangent = step.copy(), factor.shape[2], len(rows.stage)
     joining, worst = np.empty(len(multipliers), np.intp), np.empty(2 * len(factor), np.intp)
-    excess, count, joiners = np.zeros(len(multipliers)), 0, 0
+    scratch = step.copy(), np.zeros(len(multipliers)), joining, worst
+    return _hold(held, factor, step, rows, tangents, multipliers, scratch)
+
+
+@leaf
+def _hold(
+    held: _Working,
+    factor: Tensor3,
+    step: Vector,
+    rows: Rows,
+    tangents: Rows,
+    multipliers: Vector,
+    scratch: tuple[Vector, Vector, IndexVector, IndexVector],
+) -> int:
+    free, excess, joining, worst = scratch
+    width, first_tangent, count, joiners = factor.shape[2], len(rows.stage), 0, 0
     for row in range(len(multipliers)):
         if multipliers[row] > 0:
             joining[joiners], joiners = row, joiners + 1
     for round_ in range(_ROUNDS):
-        if count + joiners > most:
+        if count + joiners > len(held.row):
             return TOO_MANY
         for row in joining[:joiners]:
             own, i = (rows, row) if row < first_tangent else (tangents, row - first_tangent)

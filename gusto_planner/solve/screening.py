@@ -13,7 +13,7 @@ from gusto_planner.transcribe.smooth_rules import MARGIN
 from gusto_planner.transcribe.transcription import Transcription
 
 EXACT = 1e-7
-_NEARLY_ACTIVE, _FORGIVEN = 0.08, 0.4
+_NEARLY_ACTIVE, FORGIVEN = 0.08, 0.4
 """For a limit or a rule: the gap within which it is put in, and the breach that is let pass."""
 _NEAR_CONTACT, _FORGIVEN_CONTACT = 0.5, 0.3
 """How near a contact is kept in, and how far it may be broken, in sizes of the robot."""
@@ -74,7 +74,7 @@ def _screen(
     """Every other soft sample of a rule or a contact is put in only once it is broken."""
     used, near, forgiven = np.empty(len(soft), np.bool_), np.empty(len(soft)), np.empty(len(soft))
     for i in range(len(soft)):
-        gap, breach, spaced, contact = _NEARLY_ACTIVE, _FORGIVEN, True, i - first_contact
+        gap, breach, spaced, contact = _NEARLY_ACTIVE, FORGIVEN, True, i - first_contact
         if 0 <= contact < len(place):
             gap, breach = _NEAR_CONTACT * size, _FORGIVEN_CONTACT * size
             spaced = touch[contact] or place[contact] * SAMPLES % 2 == 0

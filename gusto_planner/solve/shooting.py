@@ -39,6 +39,8 @@ _UNUSED = 1e-4
 """The share of the cost that may be left in gaps at the constraints that push."""
 _MOST_SETBACKS, _BACKTRACK = 10, 1 / 3
 """A shot may cut its steps back this often in all, each time to this share."""
+_LEAST_SHARE = 0.01
+"""A step of which not even this share lowers the merit is no way down, and the shot ends."""
 _BREACH_PRICE = 0.2
 """What a breach adds to the merit, as a share of its multiplier."""
 _LEAST_MULTIPLIER = 0.1
@@ -120,7 +122,8 @@ class _Shot:
         bar = _merit(here, duals, price) + STEP_TOLERANCE**2
         bar += _ALLOWED_RISE * here.distance(change) ** 2
         share = 1 / max(problem.reach(here, duals, change), 1.0)
-        while self._setbacks <= _MOST_SETBACKS:
+        least = _LEAST_SHARE * share
+        while self._setbacks <= _MOST_SETBACKS and share > least:
             trial = problem.moved(here, share * change, sliding=True)
             carried = problem.carry(here, duals, trial)
             if _merit(trial, carried, price) <= bar:

@@ -7,11 +7,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from gusto_planner.compiled import Matrix, Vector
-from gusto_planner.options import Options
+from gusto_planner.options import DEFAULT_SOLVER, Options
 from gusto_planner.solve.convex import NOTHING, Answer, Region, Subproblem
-from gusto_planner.solve.screening import EXACT, Screen, misses, screens, spread_duals
+from gusto_planner.solve.quadratic import solve_unpenalised
+from gusto_planner.solve.screening import EXACT, FORGIVEN, Screen, misses, screens, spread_duals
 from gusto_planner.solve.solvers import solve_convex
-from gusto_planner.transcribe.linearization import Linearization, Multipliers, largest_move, pairs
+from gusto_planner.transcribe.linearization import Linearization, Multipliers, largest_move
 from gusto_planner.transcribe.transcription import Transcription
 
 _ROUNDS = 5
@@ -71,7 +72,12 @@ def solve_subproblem(
     rows, balls, ends = iterate.rows, iterate.balls, problem.guess.grid.ends
     subproblem = Subproblem(iterate, rows, balls, region, NOTHING, ends, problem.stage.states)
     subproblem = subproblem._replace(tolerance=_tolerance(iterate, options) if last else _ROUGH)
-    step = solve_lazily(problem, subproblem, options)
+    if region.radius < _TIGHT:
+        step = solve_lazily(problem, _confined(problem, subproblem), options)
+    elif last or options.solver != DEFAULT_SOLVER or problem.by_thrust or len(ends) > 1:
+        step = solve_lazily(problem, subproblem, options)
+    else:
+        step = _first_step(problem, subproblem, options)
     return step.halved(iterate) if step and last and step.reverses(last) else step
 
 
@@ -81,17 +87,40 @@ def _tolerance(iterate: Linearization, options: Options) -> float:
     return _ROUGH if options.rough else min(max(_SHARE_OF_BREACH * breach, EXACT), _ROUGH)
 
 
+def _first_step(problem: Transcription, whole: Subproblem, options: Options) -> Step | None:
+    """The active set's answer, which is several times quicker, if it is the subproblem's too.
+
+    It knows a ball only by its tangent, which does not suit waypoints or thrusts: they rest on one.
+    """
+    if (answer := solve_unpenalised(whole)) is None:
+        return solve_lazily(problem, whole, options)
+    (change, duals), balls = answer, whole.balls
+    if (extent := largest_move(change, problem.defect_columns)[1]) > whole.region.radius:
+        return solve_lazily(problem, _confined(problem, whole), options)
+    if (balls.excess_after(change) > np.where(balls.soft, FORGIVEN, _ROUGH)).any():
+        return solve_lazily(problem, whole, options, foreseen=change)
+    return Step(change, duals, whole.iterate.cost_after(change), 0.0, 0.0, extent)
+
+
 def solve_lazily(
-    problem: Transcription, whole: Subproblem, options: Options, leeway: float = EXACT
+    problem: Transcription,
+    whole: Subproblem,
+    options: Options,
+    leeway: float = EXACT,
+    foreseen: Matrix | None = None,
 ) -> Step | None:
     """Solve on the nearly active constraints, adding those that the answer breaks.
 
     The trust region is one of them. Small breaches of a soft constraint are left to the next
-    iterate, where it is nearly active; so are those of a hard one, up to `leeway`.
+    iterate, where it is nearly active; so are those of a hard one, up to `leeway`. What is nearly
+    active after the `foreseen` step is in from the start.
     """
     iterate, radius = whole.iterate, whole.region.radius
     row_screen, ball_screen = screens(problem, whole, leeway)
-    subproblem = _confined(problem, whole) if radius < _TIGHT else whole
+    if foreseen is not None:
+        row_screen.widen(whole.rows.after(foreseen))
+        ball_screen.widen(whole.balls.excess_after(foreseen))
+    subproblem = whole
     for rounds_left in range(_ROUNDS, -1, -1):
         if not rounds_left:
             row_screen.used[:] = ball_screen.used[:] = True
@@ -128,9 +157,6 @@ def _step(
 ) -> Step:
     (change, duals), worst = answer, np.zeros(len(iterate.defect))
     spread = spread_duals(*rows, duals.rows, worst), spread_duals(*balls, duals.balls, worst)
-    cost = (
-        iterate.cost + np.vdot(iterate.gradient, pairs(change)) + iterate.distance(change) ** 2 / 2
-    )
     virtual = float(np.abs(iterate.defect_after(change)).sum())
     duals = Multipliers(duals.costate, duals.equalities, *spread)
-    return Step(change, duals, float(cost), float(worst.sum()), virtual, extent)
+    return Step(change, duals, iterate.cost_after(change), float(worst.sum()), virtual, extent)

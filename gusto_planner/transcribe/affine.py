@@ -8,7 +8,16 @@ from typing import NamedTuple
 import numpy as np
 
 from gusto_planner.arrays import Array
-from gusto_planner.compiled import IndexMatrix, Matrix, Tensor3, Vector, inner, kernel
+from gusto_planner.compiled import (
+    IndexMatrix,
+    IndexVector,
+    Matrix,
+    Tensor3,
+    Vector,
+    inner,
+    kernel,
+    leaf,
+)
 from gusto_planner.transcribe.curves import Curves, add_derivative, add_load, evaluate, row_of
 from gusto_planner.transcribe.linearization import Balls, Multipliers, Rows
 
@@ -91,11 +100,22 @@ def linearise_bounds(
         np.empty(count, np.bool_),
     )
     counts.fill(0)
-    entry = line = 0
+    _write_bounds(table, curves, (equalities, rows, stacked), balls, counts)
+    return equalities, rows, balls
+
+
+@leaf
+def _write_bounds(
+    table: Table,
+    curves: Curves,
+    by_kind: tuple[Rows, Rows, Rows],
+    balls: Balls,
+    counts: IndexVector,
+) -> None:
+    layout, depth, entry, line = table.layout, balls.value.shape[1], 0, 0
     for bound in range(len(layout)):
         kind, first, stop, column, height, width, soft = layout[bound]
-        target = equalities if kind == EQUALITY else rows if kind == ROW else stacked
-        weights = row_of(table.weights, bound)
+        target, weights = by_kind[kind], row_of(table.weights, bound)
         for stage in range(first, stop):
             for i in range(height):
                 row, value = counts[kind] + i, -table.offsets[line + i]
@@ -111,7 +131,6 @@ def linearise_bounds(
                 balls.stage[counts[kind] // depth], balls.soft[counts[kind] // depth] = stage, soft
             counts[kind] += depth if kind == BALL else height
         entry, line = entry + height * width, line + height
-    return equalities, rows, balls
 
 
 @kernel

@@ -144,6 +144,11 @@ class Linearization:
         """The size of a step in the cost's own metric, which weighs each part by what it costs."""
         return float(abs(_quadratic_form(self.hessian, step)) ** 0.5)
 
+    def cost_after(self, step: Matrix) -> float:
+        """The quadratic prediction of the cost after a step."""
+        slope = float(np.vdot(self.gradient, pairs(step)))
+        return self.cost + slope + self.distance(step) ** 2 / 2
+
     def defect_after(self, step: Matrix) -> Matrix:
         """The linear prediction of each defect after a step."""
         return _predict_vectors(np.arange(len(self.defect)), self.defect, self.jacobian, step)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gusto_planner.compiled import Flags, IndexVector, Matrix, Tensor3, Vector, inner, kernel
+from gusto_planner.compiled import Flags, IndexVector, Matrix, Tensor3, Vector, inner, kernel, leaf
 from gusto_planner.models.batch import Batch
 from gusto_planner.models.rules import Rule
 from gusto_planner.transcribe.curves import (
@@ -83,12 +83,28 @@ def write_rule_rows(
     """Fill `rows` from `row` on."""
     samples, rules, columns = gradient.shape
     sizes, read, count = np.zeros(columns), np.empty(columns, np.intp), 0
-    for line in gradient.reshape((samples * rules, columns)):
-        for column in range(columns):
-            sizes[column] += abs(line[column])
+    for sample in range(samples):
+        for rule in range(rules):
+            for column in range(columns):
+                sizes[column] += abs(gradient[sample, rule, column])
     for column in range(columns):
         if sizes[column] != 0:
             read[count], count = column, count + 1
+    _write_rows(curves, value, gradient, on_state, read[:count], rows, row)
+
+
+@leaf
+def _write_rows(
+    curves: Curves,
+    value: Matrix,
+    gradient: Tensor3,
+    on_state: Flags,
+    read: IndexVector,
+    rows: Rows,
+    row: int,
+) -> None:
+    """`read` lists the columns that some rule depends on."""
+    samples, rules = value.shape
     for sample in range(samples):
         stage, fraction = locate(sample / SAMPLES, len(curves.value))
         weights, margin = hermite(fraction)[0], MARGIN if 0 < sample < samples - 1 else 0.0
@@ -97,7 +113,7 @@ def write_rule_rows(
             if on_state[rule] and value[0, rule] > 0:
                 rows.value[row + rule] -= value[0, rule] * max(1 - sample / (SAMPLES * _GRACE), 0.0)
         own, slopes = rows.gradient[row : row + rules], curves.slope[stage]
-        for column in read[:count]:
+        for column in read:
             for e in range(curves.first[column], curves.first[column + 1]):
                 move, variable = (
                     weights[curves.entry[e, 0]] * slopes[e],

@@ -20,7 +20,7 @@ from gusto_planner.world.solids import (
     solid_measure,
 )
 from gusto_planner.world.tree import backtrack, root, span, square_gap
-from gusto_planner.world.triples import place_of
+from gusto_planner.world.triples import apart, place_of
 
 # A search reaches at least this far, so that it finds what the point is in or on.
 _LEAST_REACH = 1e-9
@@ -109,6 +109,14 @@ def near_point(
 ) -> int:
     """Write the pieces closer than `reach`, which is above zero, to `picks`, and count them."""
     count = _near_solids(g.solids, g.boxes, g.paths, g.first_room, x, y, z, time, reach, picks)
+    return _complete(g, x, y, z, time, reach, picks, count)
+
+
+@leaf
+def _complete(
+    g: Geometry, x: float, y: float, z: float, time: float, reach: float, picks: Matrix, count: int
+) -> int:
+    """To `count` picks of solids, add the fields'. Outside the zones, a room replaces the walls."""
     outside = False
     for i in range(count):
         outside |= picks[i, PIECE] >= g.first_wall and picks[i, DISTANCE] <= 0
@@ -141,17 +149,25 @@ def near_pairs(
 ) -> tuple[IndexVector, IndexVector, Vector, Matrix]:
     """Point, piece, distance and normal of the pairs closer than `reach`, by piece and then point.
 
-    A point that is not finite has no pairs.
+    A point that is not finite has no pairs. Points along a path share a Verlet list: the solids
+    within twice the reach of one point hold all that are in reach of those near it.
     """
     size, count, spare = points.shape[1], 0, most_picks(g)
     picks = np.empty((spare + 4 * len(points), PICK_COLUMNS))
+    listed, length, looking = np.empty((g.first_room, PICK_COLUMNS)), 0, max(reach, _LEAST_REACH)
+    anchor, then = (math.inf, 0.0, 0.0), 0.0
     for i in range(len(points)):
-        x, y, z = place_of(points, i)
+        x, y, z = here = place_of(points, i)
         if not math.isfinite(x + y + z + times[i]):
             continue
+        if not apart(anchor, here) + g.top_speed * abs(times[i] - then) < looking:
+            anchor, then = here, times[i]
+            length = _near_solids(
+                g.solids, g.boxes, g.paths, g.first_room, x, y, z, then, 2 * looking, listed
+            )
         if count + spare > len(picks):
             picks = doubled(picks)
-        end = count + near_point(g, x, y, z, times[i], max(reach, _LEAST_REACH), picks[count:])
+        end = count + _near_listed(g, x, y, z, times[i], looking, listed, length, picks, count)
         for row in range(count, end):
             picks[row, POINT] = i
         count = end
@@ -164,6 +180,21 @@ def near_pairs(
         for axis in range(size):
             normal[i, axis] = picks[row, NORMAL + axis]
     return point, piece, distance, normal
+
+
+@leaf
+def _near_listed(
+    g: Geometry, x: float, y: float, z: float, time: float, reach: float,
+    listed: Matrix, length: int, picks: Matrix, first: int,
+) -> int:  # fmt: skip
+    """`near_point` among the first `length` solids that are `listed`, from the pick `first` on."""
+    own, count = picks[first:], 0
+    for row in range(length):
+        piece = int(listed[row, PIECE])
+        if solid_distance(g.solids, g.paths, piece, x, y, z, time) < reach:
+            put(own[count], piece, solid_measure(g.solids, g.paths, piece, x, y, z, time))
+            count += 1
+    return _complete(g, x, y, z, time, reach, own, count)
 
 
 @inner

@@ -7,10 +7,11 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from gusto_planner import ProblemError, Status, plan
+from gusto_planner import ProblemError, Sphere, Status, World, plan
 from gusto_planner.options import Stopped
 from gusto_planner.solve import banded, trust
 from gusto_planner.solve.convex import NOTHING, Region, Subproblem
+from gusto_planner.solve.quadratic import solve_unpenalised
 from gusto_planner.solve.solvers import solve_convex
 
 
@@ -43,6 +44,19 @@ def test_virtual_control_keeps_an_impossible_subproblem_solvable(trip, transcrib
     bare = Subproblem(here, here.rows, here.balls, trust.FIRST_REGION, NOTHING, np.array([11]), 6)
     assert np.abs(finite.moved(here, solve(bare, solver).change).defect[-1]).sum() > 0.5
     assert solve(bare._replace(virtual=NOTHING), solver) is None
+
+
+def test_the_active_set_answers_only_a_subproblem_that_pays_no_penalty(trip, transcribe):
+    finite = transcribe(trip([4, 0], 60, world=World([Sphere([2, 0.4], 0.3)])))
+    here, ends = finite.linearise(finite.first_nodes), finite.guess.grid.ends
+    whole = Subproblem(here, here.rows, here.balls, trust.FIRST_REGION, NOTHING, ends, 6)
+    quick, full = solve_unpenalised(whole), solve(whole)
+    assert here.distance(full.change) > 0.01
+    assert here.distance(quick.change - full.change) < 1e-4
+    assert quick.multipliers.costate == pytest.approx(full.multipliers.costate, abs=1e-3)
+    push = full.multipliers.rows.max()
+    assert solve_unpenalised(whole._replace(region=Region(16.0, push / 2, 1000.0))) is None
+    assert solve_unpenalised(whole._replace(region=Region(16.0, 100.0, 1e-3))) is None
 
 
 def test_a_large_subproblem_can_be_cancelled_part_way(trip, transcribe):

@@ -38,6 +38,17 @@ def test_all_kinds_together(world, check):
     assert (world.near(points, times, -0.1).distance < -0.1).all()
 
 
+def test_points_along_a_path_have_the_pieces_that_each_has_alone(world):
+    there_and_back = np.linspace([-1, -3, 0], [4.2, -1, 0], 60)[[*range(60), *[12] * 60]]
+    times = np.linspace(6, 0, 120)
+    found = world.near(there_and_back, times, 0.5)
+    alone = [
+        world.near(point, t, 0.5).piece for point, t in zip(there_and_back, times, strict=True)
+    ]
+    assert 0 in found.piece[found.point > 60]  # the sphere comes to a point that waits
+    assert [found.piece[found.point == i].tolist() for i in range(120)] == [*map(list, alone)]
+
+
 def test_describe(world):
     assert world.describe([0, 0, 0], 3.0) == "obstacles[0] (sphere)"
     assert world.describe([2, 2, 0]) == "obstacles[1] (point cloud 'scan')"
