@@ -29,7 +29,9 @@ def as_trajectory(model: Model, plan: InitialGuess) -> Trajectory:
         model.flyer if isinstance(model, Actuated) else model,
         plan.trajectory(model),
     )
-    in_orbit, pieces = getattr(flyer, "mean_motion", 0.0), np.ones(len(plan.grid.leg))
+    if not (in_orbit := getattr(flyer, "mean_motion", 0.0)) and flyer is model:
+        return trajectory
+    pieces = np.ones(len(plan.grid.leg))
     if isinstance(model, Actuated):
         force = norms(model.wrenches(plan.state, plan.control)[:, : model.dimension])
         allowed = _BEND * min(force.max(), model.flows.max()) + 1e-300

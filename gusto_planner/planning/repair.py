@@ -87,10 +87,10 @@ def sharpened(problem: Problem, setup: Setup, plan: InitialGuess) -> Setup | Non
     The least propellant burns at full thrust or not at all, so a long interval at part thrust holds
     a switch. And no interval may turn further than its integration is good for.
     """
-    model, steps = problem.model, np.diff(plan.grid.time)
+    model = problem.model
     if not isinstance(model, Actuated) or not setup.can_refine:
         return None
-    spin = norms(plan.state[:, model.states["angular_velocity"]])
+    spin, steps = norms(plan.state[:, model.states["angular_velocity"]]), np.diff(plan.grid.time)
     pieces = np.ceil(np.maximum(spin[1:], spin[:-1]) * steps / MOST_TURN).clip(1).astype(np.intp)
     if problem.cost.minimize == PROPELLANT and setup.sharpenings < _SWITCH_ROUNDS:
         thrust = plan.control[:, model.controls["thrust"]]
