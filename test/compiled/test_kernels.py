@@ -127,3 +127,11 @@ def test_a_command_has_its_kernels_compiled_by_workers_and_still_sees_their_erro
     done = subprocess.run(command, cwd=tmp_path, env=os.environ | settings, capture_output=True)
     assert b"compiled 100%" in done.stderr and b"Unknown attribute 'nothing'" in done.stderr
     assert sorted(file.name[:5] for file in (tmp_path / "cache").iterdir()) == ["doubl", "halve"]
+
+
+def test_a_kernel_that_compiled_code_calls_is_not_stored_where_the_last_release_has_its_entry():
+    from gusto_planner.compiled.internals import entry_file
+    from gusto_planner.search.guess.pacing import _moves
+
+    released = type(cache := _moves.callee._cache)("_moves", _moves.digest, False).file(())
+    assert len({cache.file(()), released, entry_file("_moves", _moves.digest, ())}) == 3

@@ -37,11 +37,12 @@ def test_the_bound_along_a_segment_is_safe_and_tight():
     assert bound == pytest.approx(least, abs=2e-3)
 
 
-@pytest.mark.parametrize("limit", [np.inf, 3.0])
-def test_paths_and_parts_agree_with_scipy(limit):
+@pytest.mark.parametrize(("limit", "power"), [(np.inf, 1), (3.0, 1), (np.inf, -6)])
+def test_paths_and_parts_agree_with_scipy(limit, power):
+    """The last case has edges that are far shorter than a bucket, and longer than the ring."""
     random = np.random.default_rng(0)
     edges = np.unique(np.sort(random.integers(400, size=(2, 700)), axis=0), axis=1)
-    lengths = random.uniform(0.1, 1, edges.shape[1])
+    lengths = random.uniform(0.1, 1, edges.shape[1]) ** power
     matrix = coo_matrix((lengths, tuple(edges)), shape=(400, 400))
     begin, nowhere = np.full((2, 400), np.inf)
     begin[7] = 0.0
