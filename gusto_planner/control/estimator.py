@@ -11,7 +11,7 @@ import numpy as np
 
 from gusto_planner.arrays import Array
 from gusto_planner.control.body import Motion, capabilities, length, turn_between, turned
-from gusto_planner.control.cadence import fastest_pole
+from gusto_planner.control.cadence import SLOW_TICK, fastest_pole
 from gusto_planner.control.tracking import bandwidths
 from gusto_planner.models import FreeFlyer
 
@@ -71,6 +71,7 @@ class _Channel:
         self.has_jumped = jumped and self.is_doubting
         if jumped or hit:
             if self.is_doubting:
+                hit |= step > SLOW_TICK  # in so long a step, a slight knock is enough for a jump
                 self.value, self.rate, self._count = value, rate if hit else self.rate, 1
             self.is_doubting = not self.is_doubting
             return

@@ -237,11 +237,10 @@ class ControlLoop:
         estimator, monitor = self._tracker.estimator, self._monitor
         assert estimator is not None
         estimator.wander, before = monitor.wander.position, estimator.jumped_from
-        if (
-            before
-            and not was_lost
-            and monitor.is_reset(before, robot, self.settings.max_tracking_error)
-        ):
+        # A jump is believed at its second message, by when a knock has moved the robot this far.
+        knock = 2 * self.cadence.period * length(robot.velocity - (before or robot).velocity)
+        least = self.settings.max_tracking_error + knock
+        if before and not was_lost and monitor.is_reset(before, robot, least):
             self._reset = Error.of(before, robot)
             monitor.wander.restart()
             return Fix(robot, before)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from itertools import pairwise
 from typing import ClassVar
 
@@ -85,6 +85,12 @@ class PassiveSafety(Rule):
         """The times at which the stretches of a drift begin and end."""
         count = max(math.ceil(mean_motion * self.horizon / self.STRETCH - 1e-9), 1)
         return [self.horizon * k / count for k in range(count + 1)]
+
+    def walls(self) -> list[SafeSide]:
+        """The rule by a wall, for each of the two sides of the ball along each axis."""
+        axes = np.eye(len(self.center))
+        sides = np.vstack([axes, -axes]).tolist()
+        return [SafeSide(**asdict(self), side=tuple(side)) for side in sides]
 
     def tightened(self) -> PassiveSafety:
         """A slightly larger ball, with half as many stretches."""

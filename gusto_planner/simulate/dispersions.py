@@ -43,7 +43,7 @@ _FLEET = {
     "stagger": (0.0, 0, 600),
 }
 _RUN = {
-    "period": (0.02, 0.005, 0.2),
+    "period": (0.02, 0.005, 1.0),
     "timeout": (600.0, 1, 86_400),
     "hold": (2.0, 0, 3600),
     "apart": (1.0, 0, 1e4),
@@ -63,6 +63,7 @@ _SECTIONS = (
     "faults",
     "require",
 )
+_SPARE_TIME = 2.0  # times the longest transfer, for an approach and a replan
 _MOST_ITEMS = 100
 _USUAL_MOMENT = Spread(0.1, 0.6)  # of the way to the goal
 
@@ -169,10 +170,15 @@ def read_dispersions(document: Field, setup: Setup, parameters: Mapping[str, Any
         if is_lost and any(goal.port == port.name for goal in goals):
             cause = f"the port {port.name} needs the key target here, and that name in the scene"
             raise top["goals"].error(cause)
+    run = dict(_RUN)
+    if setup.robot.model.drifts:  # a flight in orbit lasts hours
+        usual, least, most = run["timeout"]
+        longest = _SPARE_TIME * setup.scene.final_time[1] * len(goals)
+        run["timeout"] = min(max(usual, longest), most), least, most
     return Dispersions(
         start,
         goals,
-        _spreads(top, _RUN),
+        _spreads(top, run),
         _spreads(section("robot", _ROBOT), _ROBOT),
         {k: v.low for k, v in _spreads(section("require", _REQUIRED), _REQUIRED).items()},
         values,

@@ -48,7 +48,8 @@ def launch():
     rigs = []
 
     def launched(scene=SCENE, start=(0, -25, 0), conditions=None, **parameters):
-        rig = Rig(scene, state_at(start), conditions, period=1.0, odometry_timeout=3, **parameters)
+        parameters |= {"odometry_timeout": 3, "time_limit": 300}
+        rig = Rig(scene, state_at(start), conditions, period=1.0, **parameters)
         rigs.append(rig)
         rig.run(3)
         return rig
@@ -143,6 +144,15 @@ def test_from_a_rest_that_is_not_passively_safe_it_escapes_and_goes_on(launch):
     assert state_breaches(MODEL, SAFETY, rig.robot.state[None]).max() > 0.1
     assert str(fly(rig, [0, -12, 0]).code) == "arrived"
     assert state_breaches(MODEL, SAFETY, np.array(rig.states[40:])).max() < 0
+
+
+def test_a_slight_knock_at_slow_ticks_is_one_push_and_no_pose_reset(launch):
+    rig = launch(FREE)
+    goal = rig.send([0, -40, 0])
+    rig.run(60)
+    rig.robot.state = rig.robot.state + 0.03 * np.eye(13)[3]
+    assert rig.run(1000, lambda: rig.outcome(goal))
+    assert codes(rig) == ["accepted", "flying", "pushed", "replanned", "arrived"]
 
 
 def test_the_final_approach_keeps_a_goals_plume(launch):

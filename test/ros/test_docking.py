@@ -104,3 +104,13 @@ def test_a_moving_goal_on_the_topic_and_in_the_action(rig, fly, ask, typed):
     rig.step = robot.step
     topics["target_odom"].publish(messages.odometry_message(1.0, "map", "tug", now.state))
     assert "target_odom: stamp" in robot.hear("input_rejected").message
+
+
+def test_the_node_sets_out_for_a_port_in_orbit(fly):
+    robot = fly(scene="rendezvous", start={"position": [5, -200, 0]})
+    robot.send((0, -4.1, 0))
+    robot.hear("flying")
+    robot.wait(2.0)
+    points = robot.trajectories[-1].points
+    assert messages.seconds(points[-1].time_from_start) > 1000 and len(points) < 5000
+    assert robot.value("phase") == "flying" and float(robot.value("position_error")) < 0.01

@@ -122,9 +122,9 @@ class Draft:
             raise NoPlanError(Status.INFEASIBLE, f"cannot undock: {flaw}", flaw.trouble)
         return draft
 
-    def escaped(self) -> Draft:
-        """On to a drift that is passively safe, if a brake or a push has left the robot without."""
-        burn = None if self._is_safe() else escape_burn(self.snapshot, self.end, self.now)
+    def escaped(self, goal: Motion) -> Draft:
+        """On to a drift from which a passively safe transfer to a goal can begin, if need be."""
+        burn = escape_burn(self.snapshot, self.end, self.now, goal)
         return self if burn is None else self.then(Segment(Stage.ESCAPE, burn))
 
     def keeping_station(self, berth: Berth, out: float) -> Draft:
@@ -224,10 +224,8 @@ class Draft:
         """Whether the end has the full clearance, and a drift that is safe."""
         plain = replace(self.snapshot, constraints=Constraints(self.snapshot.scene))
         room = plain.room(self.end.state[None], np.array([self.now]))[0]
-        return bool(room >= self.snapshot.scene.clearance) and self._is_safe()
-
-    def _is_safe(self) -> bool:
-        return bool(rules.drift_depth(self.snapshot, self.end.state) <= RULE_TOLERANCE)
+        depth = rules.drift_depth(self.snapshot, self.end.state)
+        return bool(room >= self.snapshot.scene.clearance and depth <= RULE_TOLERANCE)
 
     def _flaw(self, held: bool = True) -> NoPlanError | None:
         """What is wrong with the flight and, if its end is `held`, with staying there."""

@@ -51,7 +51,8 @@ class _Planner:
         if request.steered and capabilities(self._snapshot.model).must_turn:
             cause = "look_ahead steers the attitude, and these thrusters cannot push every way"
             raise NoPlanError(Status.INFEASIBLE, cause)
-        self._check_rest()
+        there = request.start.at_rest()._replace(position=request.targets[-1]["position"].center)
+        self._check_rest(there)
         draft = Draft(
             self._snapshot, request.join, request.start, is_hurried=request.latest < math.inf
         )
@@ -61,16 +62,16 @@ class _Planner:
             draft = draft.undocked(request.departure)
         if self._is_close(draft):
             return self._completed(draft, None)
-        draft = draft.escaped()
+        berth = self._berth
+        draft = draft.escaped(berth.motion(draft.now, berth.length) if berth else there)
         return self._to_moving_target(draft) if self._moves else self._to_fixed_place(draft)
 
-    def _check_rest(self) -> None:
+    def _check_rest(self, there: Motion) -> None:
         """Refuse a goal in orbit if the robot could not brake on its way there, or stay."""
-        model, request = self._snapshot.model, self._request
+        model = self._snapshot.model
         if model.drifts and capabilities(model).must_turn:
             cause = "in orbit a brake and a hold need thrusters that can push every way"
             raise NoPlanError(Status.INFEASIBLE, cause)
-        there = request.start._replace(position=request.targets[-1]["position"].center)
         needed = model.largest_drift_force(there.state, 0.0)
         if needed > (spare := self._snapshot.settings.authority * capabilities(model).force):
             cause = (

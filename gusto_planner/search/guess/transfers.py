@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from dataclasses import asdict, replace
+from dataclasses import replace
 
 import numpy as np
 
 from gusto_planner.arrays import Array, norms
 from gusto_planner.models import FreeFlyer
 from gusto_planner.models.orbit import impulse_response
-from gusto_planner.models.proximity import PassiveSafety, SafeSide
+from gusto_planner.models.proximity import PassiveSafety
 from gusto_planner.problem import PROPELLANT, Problem
 from gusto_planner.search.guess.legs import at_goal, leg_targets
 from gusto_planner.targets import middle, nearest
@@ -62,8 +62,7 @@ def on_safe_sides(problem: Problem) -> Problem | None:
     position, velocity = np.array(ends).T.reshape(2, axes, -1)
     for i, rule in enumerate(rules):
         if isinstance(rule, PassiveSafety):
-            sides = np.vstack([np.eye(axes), -np.eye(axes)]).tolist()
-            walls = [SafeSide(**asdict(rule), side=tuple(side)) for side in sides]
+            walls = rule.walls()
             depths = [np.max(wall.depths(model, [*position], [*velocity])) for wall in walls]
             rules[i] = walls[int(np.argmin(depths))] if min(depths) <= 0 else rule
     return None if tuple(rules) == problem.constraints else replace(problem, constraints=rules)
