@@ -24,6 +24,7 @@ _SLOWEST = 0.08  # m/s; the map keeps up with anything slower
 _UNSURE, _OUT_OF_VIEW = 1.0, 10.0  # seconds for which one is kept: not yet moving, and unseen
 _LONGEST_UNSEEN = 60.0  # seconds, for one that is still coming nearer
 _WELL_SEEN, _SPEEDS = 8, (1.0, 1.25, 1.5)  # frames; with fewer, it may be so much faster
+_HEADING_ERROR, _MOST_GROWTH = 0.12, 0.4  # radians off its course, and metres, for one out of view
 _MOST_ABSENT = 3  # frames in which the sensor looks right through a thing, before it is dropped
 
 
@@ -89,13 +90,19 @@ class _Mover:
         is_coming = (sensor - self.at(time - _OUT_OF_VIEW)) @ motion.velocity > 0
         return unseen < (_LONGEST_UNSEEN if is_coming else _OUT_OF_VIEW)
 
-    def balls(self, epoch: float, now: float) -> list[Obstacle]:
-        """Its ball. If it was lost from view after a mere glimpse, also some that are faster."""
+    def balls(self, epoch: float, now: float, sensor: Array) -> list[Obstacle]:
+        """The thing as obstacles.
+
+        Out of view, it is as much larger as it may stray on its way to the sensor. If it was only
+        glimpsed, it is there at several speeds.
+        """
         motion, center = self.track.estimate, self.place + (self.radius - self.depth) * self.sight
         if motion is None or not self.moves:
             return []
-        is_glimpsed = self.sightings < _WELL_SEEN and now - self.track.seen > _UNSURE
-        ball = Sphere(center, self.radius, name=NAME)
+        is_lost = now - self.track.seen > _UNSURE
+        is_glimpsed = is_lost and self.sightings < _WELL_SEEN
+        stray = min(_HEADING_ERROR * float(norms(sensor - self.place)), _MOST_GROWTH)
+        ball = Sphere(center, self.radius + is_lost * max(stray - motion.margin, 0.0), name=NAME)
         return [
             motion._replace(velocity=factor * motion.velocity).applied(ball, epoch)
             for factor in (_SPEEDS if is_glimpsed else _SPEEDS[:1])
@@ -106,16 +113,17 @@ class Movers:
     """Tracks what moves. A thing that leaves the view is taken to go on in a line for a while."""
 
     def __init__(self, dimension: int) -> None:
-        self._dimension, self._stamp = dimension, 0.0
+        self._dimension, self._viewpoint = dimension, (0.0, np.zeros(dimension))
         self._movers: list[_Mover] = []
 
     def obstacles(self, epoch: float) -> list[Obstacle]:
         """Each thing that moves, as a ball with its velocity and a margin, at the time `epoch`."""
-        return [ball for mover in self._movers for ball in mover.balls(epoch, self._stamp)]
+        return [ball for mover in self._movers for ball in mover.balls(epoch, *self._viewpoint)]
 
     def observe(self, stamp: float, frame: Returns) -> None:
         """Follow the known things into a frame, and begin to track those that intrude."""
-        self._stamp = stamp
+        sensor = frame.origin[: self._dimension]
+        self._viewpoint = stamp, sensor
         if not self._movers and np.count_nonzero(frame.intrudes) < _LEAST_PIXELS:
             return
         clusters = list(self._clusters(frame))
@@ -126,7 +134,6 @@ class Movers:
                 _follow(mover, stamp, clusters.pop(int(np.argmin(gaps))))
             else:
                 mover.absent += self._is_seen_through(frame, expected, mover.radius)
-        sensor = frame.origin[: self._dimension]
         self._movers = [mover for mover in self._movers if mover.is_kept(stamp, sensor)]
         for cluster in clusters:
             if cluster.intrudes and len(self._movers) < _MOST:
@@ -169,7 +176,9 @@ class Movers:
             if size > 1 and (box[axis].start == 0 or box[axis].stop == size):
                 line, at = np.take(frame.directions, corner[1 - axis], 1 - axis), corner[axis]
                 step = line[min(at + 1, size - 1)] - line[max(at - 1, 0)]
-                if (flat := norms(step[: self._dimension])) > norms(step) / 2:
+                if (flat := norms(step[: self._dimension])) > max(
+                    float(norms(step)), frame.pitch / 2
+                ) / 2:
                     cuts.append(step[: self._dimension] / flat)
         return cuts
 

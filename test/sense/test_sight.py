@@ -282,3 +282,17 @@ def test_a_sector_of_a_lidar_is_no_pinhole():
     image = Sight(MODELS[3]).image("lidar", cloud)
     known = ~np.isnan(image.ranges)
     assert image.directions[known] == pytest.approx(rays[known])
+
+
+@pytest.mark.parametrize("dimension", [2, 3])
+def test_a_ball_is_tracked_within_six_frames_and_kept_while_it_comes_on_unseen(dimension):
+    eyes = Eyes(dimension, height=5 if dimension == 2 else 60)
+    eyes.told = World([Box([3.6, 0, 0][:dimension], [0.2, 9, 9][:dimension])])
+    back = Box([3.6, 0, 0], [0.2, 9, 9])
+    eyes.look(back)
+    for frame in range(6):
+        eyes.look(back, Sphere([3 - 0.04 * frame, 0.1, 0], 0.2), yaw=0.02 * frame, frames=1)
+    (ball,) = eyes.sight.movers.obstacles(eyes.now)
+    assert ball.velocity == pytest.approx([-0.2, 0, 0][:dimension], abs=0.03)
+    eyes.look(back, yaw=0.9, frames=60)
+    assert World(eyes.sight.movers.obstacles(eyes.now)).distance([[0.4, 0.1, 0][:dimension]]) < 0
