@@ -25,6 +25,7 @@ from gusto_planner.arrays import Array
 
 PERIOD = 1.0
 LONGEST = 10_000.0  # seconds
+TIME_LIMIT = 120.0  # seconds of wall time for a plan, so that a busy machine changes no result
 MOST_MISS, MOST_RATIO = 0.02, 1.3
 START = np.repeat([2, 10, 2, 0.002, 0.5, 0.002], [1, 1, 1, 3, 3, 3])
 """The half-widths of the start's position, velocity, turn and spin."""
@@ -62,7 +63,9 @@ def approach(scene: Scene, start: Array, seed: int, cuts: int) -> tuple:
         thrusters=replace(THRUSTERS, max_thrust=THRUSTERS.thrusts * thrusts),
     )
     chaser = Chaser(true, displaced(start, random.uniform(-START, START)))
-    autopilot = Autopilot(scene, odometry_timeout=3.0, pwm_period=PERIOD, min_pulse=0.02)
+    autopilot = Autopilot(
+        scene, odometry_timeout=3.0, pwm_period=PERIOD, min_pulse=0.02, time_limit=TIME_LIMIT
+    )
     states, pushes, flights, events = [], [], [], []
     while chaser.now < LONGEST and not any(event.final for event in events):
         states.append(chaser.state)
