@@ -8,6 +8,8 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
+import numpy as np
+
 from gusto_planner.compiled import IndexMatrix, IndexVector, Matrix, Tensor3, Vector, leaf
 
 SAMPLES = 4
@@ -68,8 +70,11 @@ def add_derivative(
     if factor == 0:
         return
     slope, entry = curves.slope[stage], curves.entry
-    for e in range(curves.first[column], curves.first[column + 1]):
-        gradient[entry[e, 1]] += factor * weights[entry[e, 0]] * slope[e]
+    # Unsigned indices and plain choices spare this hot loop every branch.
+    for e in range(np.uintp(curves.first[column]), np.uintp(curves.first[column + 1])):
+        early = weights[1] if entry[e, 0] & 1 else weights[0]
+        late = weights[3] if entry[e, 0] & 1 else weights[2]
+        gradient[np.uintp(entry[e, 1])] += factor * (late if entry[e, 0] & 2 else early) * slope[e]
 
 
 @leaf
