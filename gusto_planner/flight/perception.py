@@ -47,7 +47,7 @@ class Perception:
         self.sight, self._world, self._member, self._loop = sight, world, member, loop
         self._poses, self._lock = PoseHistory(), threading.RLock()
         self._waiting: deque[_Frame] = deque(maxlen=_MOST_WAITING)
-        self._resets: deque[tuple[Frame, Frame]] = deque()
+        self._resets: deque[tuple[float, Frame, Frame]] = deque()
         self._shown: object = sight.map.obstacles()
         self._has_movers = False
 
@@ -56,7 +56,7 @@ class Perception:
         pose = in_space(fix.robot)
         if fix.before is not None:
             self._poses = PoseHistory()
-            self._resets.append((_frame_of(fix.before), _frame_of(pose)))
+            self._resets.append((stamp, _frame_of(fix.before), _frame_of(pose)))
         self._poses.add(stamp, pose.position, pose.attitude)
 
     def take(
@@ -88,7 +88,8 @@ class Perception:
             return
         try:
             while self._resets:
-                self.sight.move(*self._resets.popleft())
+                stamp, before, after = self._resets.popleft()
+                self.sight.move(before, after, self._world.told(stamp))
             for frame in [self._waiting.popleft() for _ in range(len(self._waiting))]:
                 body, end = self._poses.at(frame.stamp), frame.stamp + frame.seconds
                 if body and (last := self._poses.at(end) if frame.seconds else body):

@@ -9,7 +9,7 @@ import numpy as np
 from gusto_planner.arrays import Array, Indices, norms
 from gusto_planner.compiled import Flags, IndexMatrix, IndexVector, Vector, kernel
 from gusto_planner.sense import voxels
-from gusto_planner.sense.rays import Rays, integrate
+from gusto_planner.sense.rays import CERTAIN, Rays, integrate
 from gusto_planner.sense.unseen import Layers, Sweep, first_unseen, shadows
 from gusto_planner.world import PointCloud
 
@@ -73,10 +73,14 @@ class OccupancyMap:
         voxels.mark_free(self._voxels, points, free)
         return free
 
-    def move(self, turn: Array, shift: Array, center: Array, radius: float) -> None:
-        """Put each voxel at `turn @ point + shift`. Free space is kept only within a ball."""
+    def move(self, turn: Array, shift: Array, center: Array, radius: float, points: Array) -> None:
+        """Carry the free space to `turn @ point + shift`, as far as that is within a ball.
+
+        The obstacles are replaced by some `points` [n, 3].
+        """
         moved = voxels.empty_voxels(self._resolution, self._capacity)
-        voxels.copy_moved(self._voxels, moved, turn, shift, np.r_[center, radius])
+        voxels.copy_free(self._voxels, moved, turn, shift, np.r_[center, radius])
+        voxels.occupy(moved, points, CERTAIN, center)
         self._voxels, self._tiles = moved, {}
         moved.changed[0] = True
 

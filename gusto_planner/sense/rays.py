@@ -29,7 +29,7 @@ from gusto_planner.sense.voxels import (
 )
 
 # Three frames make an obstacle, or four if no neighbouring pixel agrees. Six remove the oldest.
-_HIT, _LONE_HIT, _MISS, _CONFIRMED, _CERTAIN = 3, 2, 2, 8, 12
+_HIT, _LONE_HIT, _MISS, _CONFIRMED, CERTAIN = 3, 2, 2, 8, 12
 _MOST_AVERAGED = 32  # returns in a voxel's mean; more would be lost in its rounding
 _BEYOND = 0.02  # metres by which a ray must outrun a point to speak against it: twice the noise
 _WIDTH = 1.3  # in pitches: the nearest ray to a point in a voxel's corner may miss the voxel
@@ -80,7 +80,7 @@ def _hit(voxels: Voxels, frame: int, point: Vector, origin: Vector, weight: int)
     if evidence and details[FRAME] == frame:
         return
     details[FRAME] = frame
-    evidence = min(evidence + weight, _CERTAIN)
+    evidence = min(evidence + weight, CERTAIN)
     if evidence >= _CONFIRMED and not state & OCCUPIED:
         voxels.state[slot, cell] = OCCUPIED | evidence
         voxels.occupied[slot] += 1

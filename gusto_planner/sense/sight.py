@@ -62,14 +62,18 @@ class Sight:
         self.map.clear()
         self.movers = Movers(self._dimension)
 
-    def move(self, before: Frame, after: Frame) -> None:
+    def move(self, before: Frame, after: Frame, told: World) -> None:
         """Carry the map along with a pose that the localiser has reset.
 
         What is near was seen with the error that has just been corrected. What is far was not, and
-        may be misplaced now, so its free space must be seen again.
+        may be misplaced now, so its free space must be seen again. What was mapped only since it
+        seemed to be beside the things that are `told` now falls on them, and is dropped.
         """
         turn = after.matrix @ before.matrix.T
-        self.map.move(turn, after.position - turn @ before.position, after.position, _STILL_KNOWN)
+        shift = after.position - turn @ before.position
+        points = self.map.points() @ turn.T + shift
+        points = points[self._is_untold(points, told, np.zeros(len(points)))]
+        self.map.move(turn, shift, after.position, _STILL_KNOWN, points)
         self.erase_body(after)
         self.movers = Movers(self._dimension)
         for sensor in self._sensors.values():

@@ -170,26 +170,32 @@ def mark_free(voxels: Voxels, points: Matrix, free: Flags) -> None:
 
 
 @kernel
-def copy_moved(old: Voxels, new: Voxels, turn: Matrix, shift: Vector, kept: Vector) -> None:
-    """Fill empty storage with the old voxels, each at `turn @ point + shift`.
+def copy_free(old: Voxels, new: Voxels, turn: Matrix, shift: Vector, kept: Vector) -> None:
+    """Copy the free voxels into new storage, each at `turn @ centre + shift`.
 
-    Free ones are copied only within a ball, whose centre and radius are the four numbers `kept`.
+    Only those within a ball are copied, whose centre and radius are the four numbers `kept`.
     """
     size, point = old.resolution, np.empty(3)
     for slot in old.table[:, 3]:
         for cell in range(_VOLUME if slot >= 0 else 0):
-            state, squared = old.state[slot, cell], 0.0
-            if not state & (FREE | OCCUPIED):
+            if not old.state[slot, cell] & FREE:
                 continue
+            squared = 0.0
             for axis in range(3):
                 point[axis] = shift[axis]
                 for other in range(3):
                     index = SIDE * old.blocks[slot, other] + (cell >> 3 * (2 - other) & 7)
-                    at = point_of(old, slot, cell, other) if state & OCCUPIED else index * size
-                    point[axis] += turn[axis, other] * at
+                    point[axis] += turn[axis, other] * index * size
                 squared += (point[axis] - kept[axis]) ** 2
-            if state & OCCUPIED or squared < kept[3] ** 2:
-                _put(new, point, state if state & OCCUPIED else FREE, old.viewpoints[slot])
+            if squared < kept[3] ** 2:
+                _put(new, point, FREE, kept)
+
+
+@kernel
+def occupy(voxels: Voxels, points: Matrix, evidence: int, viewpoint: Vector) -> None:
+    """Make an obstacle at each of some points, as if it had been seen from `viewpoint`."""
+    for point in points:
+        _put(voxels, point, OCCUPIED | evidence, viewpoint)
 
 
 @leaf

@@ -134,6 +134,17 @@ def test_the_seen_map_moves_with_a_loop_closure(make_bench):
     bench.assert_arrives(bench.send([2, 0]), 2)
 
 
+def test_a_known_wall_that_was_mapped_beside_itself_goes_with_the_loop_closure(make_bench):
+    bench = make_bench(noise=0.001, start={"yaw": [np.pi / 2]})
+    bench.camera = DepthCamera(width=60, height=3)
+    bench.sensor = lambda state: state - 0.2 * np.eye(6)[1]
+    bench.run(3)
+    assert len(bench.autopilot.seen()) > 20
+    bench.sensor = lambda state: state
+    bench.run(0.1)
+    assert len(bench.autopilot.seen()) == 0
+
+
 def test_a_goal_that_gets_nowhere_ends_with_its_cause(make_bench):
     bench = make_bench(settings={"goal_patience": 20})
     goal = bench.under_way(5.0)
