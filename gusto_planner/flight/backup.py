@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -20,6 +21,7 @@ PATIENCE = 1.0
 _HARD = 0.85  # the share of the limits that is used when the usual one will not do
 _LOOKS = 48
 _TIE = 1e-3
+_HITS_A_WALL = 1e3  # off a score: more than any depth in metres, or speed in m/s
 _UNSEEN = 0.25  # of the room that is wanted: what a way through unseen space is taken to have
 
 
@@ -143,6 +145,18 @@ class _Search:
         return np.union1d(times, snapshot.times(self._join, until))
 
     def _scores(self, states: Array, times: Array) -> Array:
+        """The merit of each flight. One that hits what stands still comes after all others.
+
+        Where a moving thing will be is only a forecast, and a wall is certain.
+        """
+        scores, snapshot = self._rooms_or_impacts(states, times), self._snapshot
+        if not snapshot.is_dynamic or scores.min() >= self._wanted > 0:
+            return scores
+        fixed = replace(snapshot.without_peers(), world=snapshot.world.still()).room(states, times)
+        least = np.minimum(fixed[:, 0] - _TIE, snapshot.scene.clearance / 2)
+        return np.asarray(scores - _HITS_A_WALL * (fixed.min(axis=1) < least))
+
+    def _rooms_or_impacts(self, states: Array, times: Array) -> Array:
         """For each flight its least room or, if it comes to touch, minus the speed at which."""
         room = np.minimum(self._snapshot.room(states, times), 1e6)  # infinite in empty space
         least = room.min(axis=1)

@@ -178,3 +178,13 @@ def test_a_plan_that_leaves_a_mesh_says_so(make_bench, make_scene):
     bench = make_bench(scene=make_scene(3, world=World([module])))
     bench.under_way(past=0.01)
     assert any(e.code is Code.FLYING and "keep_in" in e.message for e in bench.events)
+
+
+def test_no_wall_is_hit_to_get_out_of_a_forecast(make_bench, make_scene):
+    bench = make_bench(scene=make_scene(width=0.6), start={"position": [5.3, 0.2]})
+    bench.autopilot.stop(bench.now)
+    bench.run(1)
+    bench.autopilot.set_obstacles(bench.now, "ghost", [Sphere([4.2, -0.2], 1.2, [0.1, 0])])
+    bench.run(12)
+    assert Code.COLLISION_RISK in bench.codes()
+    assert bench.least_room() > 0.01
