@@ -32,7 +32,7 @@ class Returns(NamedTuple):
     """A frame's pixels [row, column]: their `ranges` and `directions` from `origin`, in the world.
 
     `is_new` marks returns of things that the robot was not told of, and `intrudes` those of them
-    that lie in space which had been seen to be free.
+    that lie in space which had been seen to be free. `wanders`: the sensor's pose is uncertain.
     """
 
     origin: Array
@@ -41,19 +41,20 @@ class Returns(NamedTuple):
     is_new: Flags
     intrudes: Flags
     pitch: float
+    wanders: bool
 
 
 class _Cluster(NamedTuple):
     """A thing's nearest point, the line of `sight` to it, and the radius of the ball round it.
 
-    It goes on beyond the image both ways along `spans`, which is None if just one end is cut off.
+    Along the directions `cut`, it goes on beyond the image.
     """
 
     front: Array
     sight: Array
     radius: float
     intrudes: bool
-    spans: list[Array] | None
+    cut: list[Array]
 
     def behind(self, depth: float) -> Array:
         return self.front + depth * self.sight
@@ -136,7 +137,7 @@ class Movers:
                 mover.absent += self._is_seen_through(frame, expected, mover.radius)
         self._movers = [mover for mover in self._movers if mover.is_kept(stamp, sensor)]
         for cluster in clusters:
-            if cluster.intrudes and cluster.spans is not None and len(self._movers) < _MOST:
+            if cluster.intrudes and len(self._movers) < _MOST:
                 size = cluster.radius
                 self._movers.append(
                     mover := _Mover(cluster.behind(size), size, size, cluster.sight)
@@ -163,28 +164,25 @@ class Movers:
             middle = rays.mean(axis=0)
             away = float(norms(middle))
             radius = float(norms(rays - middle).max()) + frame.pitch * away / 2
-            if radius < _LARGEST:
+            # Under a pose that wanders, a wall at the border may seem to intrude, and slides by.
+            cut = self._cuts(frame, box)
+            if radius < _LARGEST and not (cut and frame.wanders):
                 sight = middle / away
                 front = frame.origin[:n] + (rays @ sight).min() * sight
                 intrudes = frame.intrudes[box][mine].mean() > _INTRUDING
-                yield _Cluster(front, sight, radius, bool(intrudes), self._spans(frame, box))
+                yield _Cluster(front, sight, radius, bool(intrudes), cut)
 
-    def _spans(self, frame: Returns, box: tuple[slice, ...]) -> list[Array] | None:
-        """The ways in which a cluster spans the whole image, or None if one border cuts it off.
-
-        Then its front slides as the sensor turns, even on a wall.
-        """
-        spans, corner = [], (box[0].start, box[1].start)
+    def _cuts(self, frame: Returns, box: tuple[slice, ...]) -> list[Array]:
+        """The ways across the image in which a cluster reaches its border."""
+        cuts, corner = [], (box[0].start, box[1].start)
         for axis, size in enumerate(frame.ranges.shape):
             line = np.take(frame.directions, corner[1 - axis], 1 - axis)
             step = line[min(corner[axis] + 1, size - 1)] - line[max(corner[axis] - 1, 0)]
-            flat = float(norms(step[: self._dimension]))
-            borders = (box[axis].start == 0) + (box[axis].stop == size)
-            if borders and flat > max(float(norms(step)), frame.pitch / 2) / 2:
-                if borders == 1:
-                    return None
-                spans.append(step[: self._dimension] / flat)
-        return spans
+            flat, whole = float(norms(step[: self._dimension])), float(norms(step))
+            is_cut = box[axis].start == 0 or box[axis].stop == size
+            if is_cut and flat > max(whole, frame.pitch / 2) / 2:
+                cuts.append(step[: self._dimension] / flat)
+        return cuts
 
     def _is_seen_through(self, frame: Returns, place: Array, radius: float) -> bool:
         ray, n = place - frame.origin[: self._dimension], self._dimension
@@ -198,10 +196,12 @@ def _follow(mover: _Mover, stamp: float, cluster: _Cluster) -> None:
     """The border of an image hides how far a thing has moved across it, so that is predicted."""
     expected = mover.at(stamp)
     shift = cluster.behind(mover.depth) - expected
-    for way in cluster.spans or ():
+    for way in cluster.cut:
         shift = shift - (shift @ way) * way
     mover.absent = 0
-    if cluster.spans is not None and (cluster.intrudes or mover.moves):
+    if cluster.cut and mover.moves:
+        return
+    if cluster.intrudes or mover.moves or norms(shift) > _SLOWEST / 4:
         mover.place, mover.sight = expected + shift, cluster.sight
         mover.sightings += 1
         mover.radius = max(cluster.radius, (mover.radius + cluster.radius) / 2)

@@ -207,7 +207,10 @@ class Sight:
         new, intrudes, ranges = new.reshape(shape), intrudes.reshape(shape), ranges.reshape(shape)
         directions = rays.directions.reshape(*shape, 3)
         self.movers.observe(
-            stamp, Returns(rays.origin, directions, ranges, new, intrudes, rays.pitch)
+            stamp,
+            Returns(
+                rays.origin, directions, ranges, new, intrudes, rays.pitch, self.uncertainty > 0
+            ),
         )
 
     def _is_own(self, points: Array, body: Frame) -> Flags:
