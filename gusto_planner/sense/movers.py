@@ -25,6 +25,7 @@ _UNSURE, _OUT_OF_VIEW = 1.0, 10.0  # seconds for which one is kept: not yet movi
 _LONGEST_UNSEEN = 60.0  # seconds, for one that is still coming nearer
 _WELL_SEEN, _SPEEDS = 8, (1.0, 1.25, 1.5)  # frames; with fewer, it may be so much faster
 _HEADING_ERROR, _MOST_GROWTH = 0.12, 0.4  # radians off its course, and metres, for one out of view
+_SLIVER = 0.25  # of its length: the width below which a cluster is one
 _MOST_ABSENT = 3  # frames in which the sensor looks right through a thing, before it is dropped
 
 
@@ -32,7 +33,7 @@ class Returns(NamedTuple):
     """A frame's pixels [row, column]: their `ranges` and `directions` from `origin`, in the world.
 
     `is_new` marks returns of things that the robot was not told of, and `intrudes` those of them
-    that lie in space which had been seen to be free. `wanders`: the sensor's pose is uncertain.
+    that lie in space which had been seen to be free.
     """
 
     origin: Array
@@ -41,7 +42,6 @@ class Returns(NamedTuple):
     is_new: Flags
     intrudes: Flags
     pitch: float
-    wanders: bool
 
 
 class _Cluster(NamedTuple):
@@ -164,9 +164,11 @@ class Movers:
             middle = rays.mean(axis=0)
             away = float(norms(middle))
             radius = float(norms(rays - middle).max()) + frame.pitch * away / 2
-            # Under a pose that wanders, a wall at the border may seem to intrude, and slides by.
+            # A sliver at the border may be a fixed thing's edge, along which the view slides.
             cut = self._cuts(frame, box)
-            if radius < _LARGEST and not (cut and frame.wanders):
+            if radius < _LARGEST and not (
+                cut and n == 3 and min(mine.shape) < _SLIVER * max(mine.shape)
+            ):
                 sight = middle / away
                 front = frame.origin[:n] + (rays @ sight).min() * sight
                 intrudes = frame.intrudes[box][mine].mean() > _INTRUDING

@@ -208,9 +208,7 @@ class Sight:
         directions = rays.directions.reshape(*shape, 3)
         self.movers.observe(
             stamp,
-            Returns(
-                rays.origin, directions, ranges, new, intrudes, rays.pitch, self.uncertainty > 0
-            ),
+            Returns(rays.origin, directions, ranges, new, intrudes, rays.pitch),
         )
 
     def _is_own(self, points: Array, body: Frame) -> Flags:

@@ -296,3 +296,12 @@ def test_a_ball_is_tracked_within_six_frames_and_kept_while_it_comes_on_unseen(d
     assert ball.velocity == pytest.approx([-0.2, 0, 0][:dimension], abs=0.03)
     eyes.look(back, yaw=0.9, frames=60)
     assert World(eyes.sight.movers.obstacles(eyes.now)).distance([[0.4, 0.1, 0][:dimension]]) < 0
+
+
+def test_the_edge_of_a_crate_at_the_border_does_not_move_as_the_camera_turns():
+    eyes, crate = Eyes(), Box([1.6, 1.37, 0], [0.44, 0.53, 2.2])
+    eyes.told = World([WALL])
+    eyes.look(WALL, crate)
+    for yaw in np.linspace(0, 0.3, 16):
+        eyes.look(WALL, crate, yaw=yaw, frames=1)
+        assert eyes.sight.movers.obstacles(eyes.now) == []
