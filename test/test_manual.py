@@ -13,7 +13,7 @@ SHELL = re.compile(r"^```(?:ba)?sh\n(.*?)^```", re.DOTALL | re.MULTILINE)
 NAMED_FILE = re.compile(r"^```yaml\n# (\w+\.yaml)\n(.*?)^```", re.DOTALL | re.MULTILINE)
 OFFLINE = {"plan", "plot", "export", "list", "copy", "simulate", "report", "replay"}
 # Their commands have tests of their own, or work on files that the reader brings.
-ELSEWHERE = {"command.md", "first_flight.md", "hardware.md", "logs.md"}
+ELSEWHERE = {"benchmarks.md", "command.md", "first_flight.md", "hardware.md", "logs.md"}
 
 
 def commands(page):
