@@ -35,6 +35,7 @@ _BIAS, _BIAS_WALK, _LAG_ROWS = (0.15, 0.06), 0.004, 0.6  # a tilt gives a force,
 _AS_TOLD, _LOADED = (0.06, 0.06, 0.02, 0.02), (0.8, 0.5, 0.3, 0.15)
 _PUSH, _KNOCK = 1.0, 5.0  # standard deviations
 _MARGIN = 12.0  # odds of 400 to 1 against each rival
+_WEAK_MARGIN = 40.0  # of misfit that a weak thruster must explain: noise and pulses can mimic one
 _SECOND_FAULT = 6.0  # the cost of two thrusters failing at once
 _MISFIT = 1.3  # the most squared error of a number that fits, in the mean
 _LEAST_LOSS, _DEAD, _LOSS_ERROR = 0.25, 0.75, 0.1  # shares of a thrust
@@ -275,6 +276,8 @@ class _Fit:
         onset = costs.argmin()
         loss = 0.0 if is_stuck else float(shares[onset])
         is_plain = is_stuck or (loss > _LEAST_LOSS and power[onset] > _LOSS_ERROR**-2)
+        if not is_stuck and loss <= _DEAD:
+            is_plain = is_plain and self._misfit - misfits[onset] > _WEAK_MARGIN
         finding = Finding((index,), 0.0 if loss > _DEAD else 1 - loss, is_stuck)
         return _Explanation(costs[onset], misfits[onset], finding, is_plain)
 

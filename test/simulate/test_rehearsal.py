@@ -212,3 +212,10 @@ def test_each_campaign_of_the_benchmarks_can_be_staged(path):
 def test_the_manual_s_file_is_read():
     Path("mine.yaml").write_text(re.search(r"```yaml\n(.*?)```", MANUAL, re.DOTALL)[1])
     assert read_dispersions(open_dispersions("mine.yaml"), load_setup("station"), {}).faults
+
+
+def test_noise_is_not_taken_for_a_weak_thruster(tmp_path):
+    folder = ROOT / "benchmarks/campaigns"
+    words = [str(folder / "room_2d.yaml"), "-d", str(folder / "sight.yaml"), "--robot", "atmos"]
+    assert main(["simulate", *words, "--seed", "4", "--runs", "1", "--jobs", "1"]) == 0
+    assert "body_changed" not in (tmp_path / "out/runs.jsonl").read_text()
