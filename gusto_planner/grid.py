@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
-from functools import cached_property
-from itertools import accumulate
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from gusto_planner.arrays import Array, Indices
+from gusto_planner.compiled import IndexVector, Matrix, Vector, kernel
 from gusto_planner.models.base import Model
 from gusto_planner.trajectory import Trajectory
 
@@ -28,24 +27,16 @@ class Grid:
     free: bool
     halt: int = 0
     steady: bool = False
+    time: Array = field(init=False)
+    """The time of each node."""
+    ends: Indices = field(init=False)
+    """The last interval of each leg."""
+    timing: Array = field(init=False)
+    """For each interval: its start, its length, and 1 unless a new leg begins at its end."""
 
-    @cached_property
-    def time(self) -> Array:
-        """The time of each node."""
-        return np.array([0.0, *accumulate((self.share * self.durations[self.leg]).tolist())])
-
-    @cached_property
-    def ends(self) -> Indices:
-        """The last interval of each leg."""
-        return self.leg.searchsorted(np.arange(1, len(self.durations) + 1)) - 1
-
-    @cached_property
-    def timing(self) -> Array:
-        """For each interval: its start, its length, and 1 unless a new leg begins at its end."""
-        timing = np.ones((len(self.leg), 3))
-        timing[:, 0], timing[:, 1] = self.time[:-1], self.time[1:] - self.time[:-1]
-        timing[:-1, 2] = self.leg[1:] == self.leg[:-1]
-        return timing
+    def __post_init__(self) -> None:
+        time, ends, timing = _laid_out(self.leg, self.share, self.durations)
+        vars(self).update(time=time, ends=ends, timing=timing)
 
     def split(self, pieces: Indices) -> Grid:
         """The grid with each interval cut into its number of equal `pieces`."""
@@ -70,3 +61,21 @@ class InitialGuess:
         """The guess on a finer grid."""
         grid = self.grid.split(pieces)
         return InitialGuess(grid, *self.trajectory(model).sample(grid.time))
+
+
+@kernel
+def _laid_out(
+    leg: IndexVector, share: Vector, durations: Vector
+) -> tuple[Vector, IndexVector, Matrix]:
+    time, timing = np.empty(len(leg) + 1), np.empty((len(leg), 3))
+    ends, time[0] = np.empty(len(durations), np.intp), 0.0
+    for own in range(len(ends)):
+        ends[own] = -1
+        for k in range(len(leg)):
+            ends[own] += leg[k] <= own
+    for k in range(len(leg)):
+        time[k + 1] = time[k] + share[k] * durations[leg[k]]
+    for k in range(len(leg)):
+        timing[k, 0], timing[k, 1] = time[k], time[k + 1] - time[k]
+        timing[k, 2] = leg[min(k + 1, len(leg) - 1)] == leg[k]
+    return time, ends, timing

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from functools import cached_property, lru_cache
 from typing import Any
 
 import casadi as ca
@@ -19,25 +19,35 @@ _TIE_BREAK = 2e-3
 many mixes of thrusts that cost the same, that picks one, and it moves the cost by far less."""
 
 
-@dataclass(frozen=True)
 class System:
-    """What the derivatives of a scene depend on. Equal systems share compiled functions."""
+    """What the derivatives of a scene depend on.
+
+    Equal values give the same object, so caches of compiled functions hash it by its identity.
+    """
 
     model: Model
     cost: Cost
     rules: tuple[Rule, ...]
 
+    def __new__(cls, model: Model, cost: Cost, rules: tuple[Rule, ...]) -> System:
+        """The one system of these values."""
+        return _system(model, cost, rules)
+
     @staticmethod
     def of(scene: Scene) -> System:
         """The system of a scene."""
-        return System(scene.model, scene.cost, tuple(scene.constraints))
+        return _system(scene.model, scene.cost, tuple(scene.constraints))
 
     @staticmethod
     def planned(scene: Scene) -> System:
         """A scene's system with its rules as the optimiser holds them, perhaps more tightly."""
-        return System(scene.model, scene.cost, tuple(r.tightened() for r in scene.constraints))
+        return _system(scene.model, scene.cost, tuple(scene.constraints))._tightened
 
-    @property
+    @cached_property
+    def _tightened(self) -> System:
+        return _system(self.model, self.cost, tuple(rule.tightened() for rule in self.rules))
+
+    @cached_property
     def plain_cost(self) -> bool:
         """Whether the running cost is a quadratic in the control alone."""
         return self.cost.linear is None and self.cost.state is None and self._isotropic
@@ -97,6 +107,13 @@ class System:
         named: list[tuple[Rule | str, Any]] = [*self.model.constraints(state, control).items()]
         named += [(rule, rule.rows(self.model, state, control)) for rule in self.rules]
         return [(name, row) for name, rows in named for row in ca.vertsplit(ca.vec(ca.SX(rows)))]
+
+
+@lru_cache(maxsize=128)
+def _system(model: Model, cost: Cost, rules: tuple[Rule, ...]) -> System:
+    system = object.__new__(System)
+    system.model, system.cost, system.rules = model, cost, rules
+    return system
 
 
 def body(model: Model, x: Symbol) -> tuple[Symbol, Array]:

@@ -128,7 +128,7 @@ class BlockSolver:
             candidate.costs.append(iterate.cost * transcription.scales.cost)
             candidate.residuals.append(outcome.residual)
             if outcome.multipliers is not None:
-                candidate.costate[:, block.states] = transcription.costate(outcome.multipliers)
+                transcription.write_costate(outcome.multipliers, candidate.costate)
             if sum(candidate.costs) >= to_beat:
                 return None
             if outcome.multipliers is None or not iterate.feasible:

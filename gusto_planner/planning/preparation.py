@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
@@ -20,6 +19,7 @@ from gusto_planner.search.route import prepare_routes
 from gusto_planner.system import System
 from gusto_planner.trajectory import Trajectory
 from gusto_planner.transcribe.blocks import independent_blocks, whole
+from gusto_planner.transcribe.bounds import limit_table
 from gusto_planner.transcribe.scales import scale_layout
 from gusto_planner.transcribe.stage import clocks_for, compiled_stage
 from gusto_planner.verify.verdict import fly, measures
@@ -56,6 +56,7 @@ def _differentiate(system: System, clocks: int) -> None:
         stage = compiled_stage(system, block, own_clocks, Options.discretization)
         _ = stage.linear or stage.second  # built when first asked for
         scale_layout(system, block)
+        limit_table(block, stage)
 
 
 @lru_cache(maxsize=64)
@@ -65,7 +66,7 @@ def _prepare_system(promised: System, system: System, clocks: int) -> None:
     if system.cost.minimize != PROPELLANT:
         _differentiate(system, clocks)
     if isinstance(model, FreeFlyer) and _thrust_matters(model, system):
-        _differentiate(replace(system, model=actuated(model)), clocks)
+        _differentiate(System(actuated(model), system.cost, system.rules), clocks)
     # The flight below may be refused by the rules, so the verifier's functions are built here.
     state, control = (
         Scene(model=model, final_time=1).problem({}, {}).start,

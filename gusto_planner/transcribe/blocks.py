@@ -18,9 +18,9 @@ NEGLIGIBLE = 1e-3
 """The share of the first block's cost below which others may just follow its free time."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Block:
-    """Some parts of a model's state and control, solved together."""
+    """Some parts of a model's state and control, solved together. Equal ones are one object."""
 
     model: Model
     parts: tuple[str, ...]
@@ -42,7 +42,7 @@ class Block:
         ends = np.cumsum([sizes[name] for name in self.parts]).tolist()
         return {n: slice(end - sizes[n], end) for n, end in zip(self.parts, ends, strict=True)}
 
-    @property
+    @cached_property
     def name(self) -> str:
         """The block's first part, or `all`."""
         return "all" if len(self.states) == self.model.state_size else self.parts[0]
@@ -52,10 +52,14 @@ class Block:
         return np.array([i for span in spans for i in span], dtype=np.intp)
 
 
-@lru_cache(maxsize=64)
+@lru_cache(maxsize=256)
+def _block(model: Model, parts: tuple[str, ...]) -> Block:
+    return Block(model, parts)
+
+
 def whole(model: Model) -> Block:
     """The one block that holds everything."""
-    return Block(model, (*model.states, *model.controls))
+    return _block(model, (*model.states, *model.controls))
 
 
 @lru_cache(maxsize=64)
@@ -112,5 +116,5 @@ def _partition(model: Model, x: Symbol, u: Symbol, ties: list[Symbol]) -> tuple[
         joined = set().union(*(group for group in groups if group & used))
         groups = [group for group in groups if not group & used] + [joined] * bool(joined)
     groups.sort(key=lambda group: "position" not in group)
-    blocks = tuple(Block(model, tuple(name for name in values if name in g)) for g in groups)
+    blocks = tuple(_block(model, tuple(name for name in values if name in g)) for g in groups)
     return blocks if all(len(b.states) and len(b.controls) for b in blocks) else (whole(model),)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+import math
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -10,7 +10,7 @@ import casadi as ca
 import numpy as np
 
 from gusto_planner.arrays import Array
-from gusto_planner.compiled import IndexVector, Matrix, Vector, kernel
+from gusto_planner.compiled import IndexMatrix, IndexVector, Matrix, Vector, kernel, leaf
 from gusto_planner.grid import InitialGuess
 from gusto_planner.models import FreeFlyer
 from gusto_planner.models.actuated import Actuated, ByNozzle
@@ -19,7 +19,6 @@ from gusto_planner.models.batch import Batch
 from gusto_planner.problem import PROPELLANT, Problem
 from gusto_planner.system import System
 from gusto_planner.transcribe.blocks import Block, mechanisms
-from gusto_planner.transcribe.stage import clocks_for
 
 _RATE_OF = {"velocity": ("position",), "angular_velocity": ("orientation", "yaw")}
 _LEAST_MOVE, _LEAST_TURN = 1e-3, 1e-2
@@ -32,36 +31,52 @@ _MEAN_SQUARE = 1 / 3
 """The mean square of a unit control that runs linearly to its opposite, as for least effort."""
 _LEAST_SHARE = 1e-6
 """A mechanism that stands for less of the cost would be lost in round-off."""
+_POSITION, _ATTITUDE, _VELOCITY, _SPIN, _OTHER, _CONTROL, _THRUST = range(7)
+"""The roles of parts. A velocity or a spin has its own only beside what it is the rate of."""
 
 
-@dataclass(frozen=True, eq=False)
-class Scales:
+class Scales(NamedTuple):
     """The size of each of a node's variables and of the cost.
 
     `share` is, for each variable, the part of the cost that its mechanism stands for: a robot's
-    torque may cost a ten-thousandth of its force.
+    torque may cost a ten-thousandth of its force. `sizes` is `node`, the cost and the weight on
+    time, as a `Stage` takes them.
     """
 
     node: Array
     cost: float
     share: Array
+    sizes: Array
+
+
+class _Parts(NamedTuple):
+    """The parts of a block, for compiled code.
+
+    A row of `places` is a part's first column and its stop, its role, the part of which it is the
+    rate, and its mechanism. A row of `figures` is its limit, or zero, and its weight in the cost.
+    `columns` says where each variable lies in the state or the control.
+    """
+
+    places: IndexMatrix
+    figures: Matrix
+    columns: IndexVector
+    thrust_price: float
+    thrust_push: float
+    spin_up: float
+    top_spin: float
 
 
 class _Layout(NamedTuple):
     """What the scales of a block take from its system alone.
 
-    `owners` names the part of each of a node's states and controls. A `control_matrix` that does
-    not depend on the state is an array.
+    A `control_matrix` that does not depend on the state is an array. `orbiter` is the free-flyer,
+    if it is in orbit.
     """
 
-    starts: IndexVector
-    owners: list[str]
-    limits: dict[str, float]
-    weights: dict[str, float]
-    thrust_price: float
-    mechanisms: list[tuple[str, ...]]
+    parts: _Parts
     control_matrix: Batch | Array
     running_cost: Batch
+    orbiter: FreeFlyer | None
 
 
 @lru_cache(maxsize=64)
@@ -75,90 +90,39 @@ def scale_layout(system: System, block: Block) -> _Layout:
     weight, price = (np.nan_to_num(term.full()[:, 0]) for term in terms(1.0, 0.0))
     matrix = ca.jacobian(dynamics(model, x, u), u)[block.states.tolist(), block.controls.tolist()]
     steering = Batch([x], [matrix], matrices=[0])
+    flyer = model.flyer if isinstance(model, Actuated) else model
     full_duty = {"thrust": 1.0} if isinstance(model, Actuated) else {}
-    return _Layout(
-        np.array([0, *(at.stop for at in block.columns.values())], np.intp),
-        [name for name, at in block.columns.items() for _ in range(at.start, at.stop)],
-        full_duty | {limit.part: limit.size for limit in model.limits()},
-        {name: float(weight[at].max()) for name, at in model.controls.items()},
+    limits = full_duty | {limit.part: limit.size for limit in model.limits()}
+    weights = {name: weight[at].max() for name, at in model.controls.items()}
+    mechanism = {name: i for i, each in enumerate(mechanisms(model)) for name in each.parts}
+    places = [(a.start, a.stop, *_role(block, n), mechanism[n]) for n, a in block.columns.items()]
+    parts = _Parts(
+        np.array(places, np.intp),
+        np.array([(limits.get(name, 0.0), weights.get(name, 0.0)) for name in block.parts], float),
+        np.concatenate([block.states, block.controls]),
         float(price.max()) if system.cost.minimize == PROPELLANT else 0.0,
-        [m.parts for m in mechanisms(model) if m.parts[0] in block.parts],
+        float(model.flows.max() / model.flyer.mass) if isinstance(model, Actuated) else 0.0,
+        _spin_up(model) if isinstance(model, ByNozzle) else 0.0,
+        model.flyer.max_angular_speed if isinstance(model, ByNozzle) else 0.0,
+    )
+    return _Layout(
+        parts,
         steering(np.zeros((1, x.numel())))[0][0] if matrix.is_constant() else steering,
         Batch([x, u], [running]),
+        flyer if isinstance(flyer, FreeFlyer) and flyer.mean_motion else None,
     )
 
 
-def find_scales(
-    problem: Problem, system: System, block: Block, guess: InitialGuess, nodes: Matrix
-) -> Scales:
-    """Scales for one block, from how far its `nodes` in the guess move, and what that takes."""
-    layout, grid, columns = scale_layout(system, block), guess.grid, block.columns
-    duration, clocks = float(grid.time[-1]), clocks_for(len(grid.durations), grid.free)
-    extents = dict(zip(block.parts, _extents(nodes, layout.starts).tolist(), strict=True))
-    sizes: dict[str, float] = {}
-    orbit_rate, wander = _orbit_sizes(problem, duration)
-    for name in filter(problem.model.states.__contains__, block.parts):
-        moved, largest, _ = extents[name]
-        rate_of = [sizes[other] for other in _RATE_OF.get(name, ()) if other in sizes]
-        if name == "position":
-            sizes[name] = max(moved, _DODGE if problem.world.moving else _LEAST_MOVE, wander)
-        elif name in ("orientation", *ANGLES):
-            sizes[name] = 1.0 if "position" in columns else min(max(moved, _LEAST_TURN), 1.0)
-        elif rate_of:
-            pace = max(1 / duration, orbit_rate * (name == "velocity"))
-            sizes[name] = max(largest, rate_of[0] * pace)
-        else:
-            sizes[name] = layout.limits.get(name) or max(largest, 1.0)
-
-    states, efforts = len(block.states), {}
-    matrix = layout.control_matrix
-    if isinstance(matrix, Batch):
-        matrix = matrix(guess.state[:1])[0][0]
-    gains = _gains(matrix, np.array([sizes[name] for name in layout.owners[:states]])).tolist()
-    for name in filter(layout.weights.__contains__, block.parts):
-        at = columns[name]
-        push = max(gains[at.start - states : at.stop - states]) * _PUSH_SHARE * duration
-        if name == "thrust" and isinstance(problem.model, Actuated):
-            push = _thrust_gain(problem.model, sizes) * _PUSH_SHARE * duration
-        size = min(max(extents[name][2], 1 / (push + 1e-300)), layout.limits.get(name, 1e12))
-        sizes[name], efforts[name] = size, layout.weights[name] * size**2 * _MEAN_SQUARE * duration
-    if isinstance(model := problem.model, ByNozzle):
-        # A nozzle that moves a robot gently, for long, could spin it far faster than it ever turns.
-        kick = _spin_up(model) * sizes["thrust"] * duration / len(grid.leg)
-        spin = min(kick, model.flyer.max_angular_speed)
-        sizes["angular_velocity"] = max(sizes["angular_velocity"], spin)
-    if "thrust" in efforts:
-        efforts["thrust"] += layout.thrust_price * sizes["thrust"] * 2 * _PUSH_SHARE * duration
-    costs = [max(efforts.get(name, 0.0) for name in parts) for parts in layout.mechanisms]
-    cost = max(costs) + grid.free * problem.time_weight * _MEAN_SQUARE * duration
-    if not system.plain_cost:
-        running = layout.running_cost(guess.state, guess.control)[0]
-        cost = max(cost, float(np.ptp(running)) * _MEAN_SQUARE * duration)
-    shares = {
-        name: max(own / cost, _LEAST_SHARE) if own < cost else 1.0
-        for parts, own in zip(layout.mechanisms, costs, strict=True)
-        for name in parts
-    }
-    node = [sizes[name] for name in layout.owners] + [1.0, duration][:clocks]
-    share = [shares[name] for name in layout.owners] + [1.0] * clocks
-    return Scales(np.array(node), cost, np.array(share))
-
-
-def _orbit_sizes(problem: Problem, duration: float) -> tuple[float, float]:
-    """The rate at which a flight in orbit curls, and how far its start drifts in that time."""
-    model = problem.model.flyer if isinstance(problem.model, Actuated) else problem.model
-    if not isinstance(model, FreeFlyer) or not model.mean_motion:
-        return 0.0, 0.0
-    position = model.free_drift(problem.start, min(duration, 1 / model.mean_motion))[0]
-    return model.mean_motion / 2, float(np.linalg.norm(position - problem.start[:3]))
-
-
-def _thrust_gain(model: Actuated, sizes: dict[str, float]) -> float:
-    """The rate that a unit of thrust gives the scaled velocity; or the spin, if that is less."""
-    gains = [model.flows.max() / model.flyer.mass / sizes["velocity"]]
-    if isinstance(model, ByNozzle) and _spin_up(model):
-        gains.append(_spin_up(model) / sizes["angular_velocity"])
-    return float(min(gains))
+def _role(block: Block, name: str) -> tuple[int, int]:
+    """A part's role, and the number of the part of which it is the rate, or -1."""
+    if name in block.model.controls:
+        return _THRUST if name == "thrust" and isinstance(block.model, Actuated) else _CONTROL, -1
+    if name in ("position", "orientation", *ANGLES):
+        return _POSITION if name == "position" else _ATTITUDE, -1
+    for other in _RATE_OF.get(name, ()):
+        if other in block.parts[: block.parts.index(name)]:
+            return _VELOCITY if name == "velocity" else _SPIN, block.parts.index(other)
+    return _OTHER, -1
 
 
 def _spin_up(model: ByNozzle) -> float:
@@ -166,33 +130,126 @@ def _spin_up(model: ByNozzle) -> float:
     return float(np.abs(model.matrix[model.dimension :]).max() / np.max(model.flyer.inertia))
 
 
-@kernel
-def _extents(nodes: Matrix, starts: IndexVector) -> Matrix:
-    """For each part: how far it gets from its first value, from zero, and its largest mean size."""
-    extents = np.zeros((len(starts) - 1, 3))
-    for part in range(len(extents)):
-        for node in range(len(nodes)):
-            moved = size = 0.0
-            for j in range(starts[part], starts[part + 1]):
-                moved, size = (
-                    moved + (nodes[node, j] - nodes[0, j]) ** 2,
-                    size + nodes[node, j] ** 2,
-                )
-            extents[part, 0] = max(extents[part, 0], np.sqrt(moved))
-            extents[part, 1] = max(extents[part, 1], np.sqrt(size))
-        for j in range(starts[part], starts[part + 1]):
-            total = 0.0
-            for node in range(len(nodes)):
-                total += abs(nodes[node, j])
-            extents[part, 2] = max(extents[part, 2], total / len(nodes))
-    return extents
+def find_scales(
+    problem: Problem, system: System, block: Block, guess: InitialGuess, clocks: int
+) -> tuple[Scales, Matrix]:
+    """A block's scales, from how far it moves in the guess and what that takes; and its nodes."""
+    (parts, matrix, running_cost, orbiter), grid = scale_layout(system, block), guess.grid
+    least_move, orbit_rate, cost_range = _DODGE if problem.world.moving else _LEAST_MOVE, 0.0, 0.0
+    if orbiter is not None:
+        # A flight in orbit curls at about this rate, and its start drifts meanwhile.
+        orbit_rate, seconds = orbiter.mean_motion / 2, min(grid.time[-1], 1 / orbiter.mean_motion)
+        drifted = orbiter.free_drift(problem.start, seconds)[0]
+        least_move = max(least_move, math.dist(drifted, problem.start[:3]))
+    if isinstance(matrix, Batch):
+        matrix = matrix(guess.state[:1])[0][0]
+    if not system.plain_cost:
+        cost_range = float(np.ptp(running_cost(guess.state, guess.control)[0]))
+    nodes, sizes, share, cost = _scaled(
+        parts, matrix, guess.state, guess.control, grid.time, clocks, least_move, orbit_rate,
+        problem.time_weight * grid.free, cost_range,
+    )  # fmt: skip
+    return Scales(sizes[:-2], cost, share, sizes), nodes
 
 
 @kernel
-def _gains(control_matrix: Matrix, scale: Vector) -> Vector:
-    """For each control, the greatest rate that a unit of it gives a scaled state."""
-    gains = np.zeros(control_matrix.shape[1])
-    for i in range(len(control_matrix)):
-        for j in range(len(gains)):
-            gains[j] = max(gains[j], abs(control_matrix[i, j]) / scale[i])
-    return gains
+def _scaled(
+    parts: _Parts, matrix: Matrix, state: Matrix, control: Matrix, time: Vector, clocks: int,
+    least_move: float, orbit_rate: float, time_weight: float, cost_range: float,
+) -> tuple[Matrix, Vector, Vector, float]:  # fmt: skip
+    """The scaled nodes, and the `sizes`, the `share` and the `cost` of `Scales`."""
+    places, own, duration = parts.places, len(parts.columns), time[-1]
+    nodes, sizes = np.empty((len(time), own + clocks)), np.empty(own + clocks + 2)
+    share, efforts = np.empty(own + clocks), np.empty(len(places))
+    for k in range(len(nodes)):
+        for j in range(own):
+            nodes[k, j] = (state if j < len(matrix) else control)[k, parts.columns[j]]
+        for j in range(own, own + clocks):
+            nodes[k, j] = 1.0 if j == own else time[k]
+    _size_parts(parts, matrix, nodes, duration, least_move, orbit_rate, sizes, efforts)
+    cost = cost_range * _MEAN_SQUARE * duration
+    for part in range(len(places)):
+        cost = max(cost, efforts[part] + time_weight * _MEAN_SQUARE * duration)
+    for part in range(len(places)):
+        effort = 0.0
+        for other in range(len(places)):
+            effort = max(effort, efforts[other] if places[other, 4] == places[part, 4] else 0.0)
+        for j in range(places[part, 0], places[part, 1]):
+            sizes[j] = sizes[places[part, 0]]
+            share[j] = max(effort / cost, _LEAST_SHARE) if effort < cost else 1.0
+    for j in range(own, own + clocks):
+        sizes[j], share[j] = 1.0 if j == own else duration, 1.0
+    sizes[-2], sizes[-1] = cost, time_weight
+    for k in range(len(nodes)):
+        for j in range(own + clocks):
+            nodes[k, j] /= sizes[j]
+    return nodes, sizes, share, cost
+
+
+@leaf
+def _size_parts(
+    parts: _Parts, matrix: Matrix, nodes: Matrix, duration: float, least_move: float,
+    orbit_rate: float, sizes: Vector, efforts: Vector,
+) -> None:  # fmt: skip
+    """Write each part's size to its first column of `sizes`, and what it costs to `efforts`."""
+    places, travels, velocity, spin = parts.places, False, 0, 0
+    for part in range(len(places)):
+        travels |= places[part, 2] == _POSITION
+    for part in range(len(places)):
+        first, stop, role = places[part, 0], places[part, 1], places[part, 2]
+        moved, largest, mean = _extents(nodes, first, stop)
+        limit, efforts[part] = parts.figures[part, 0], 0.0
+        if role == _POSITION:
+            size = max(moved, least_move)
+        elif role == _ATTITUDE:
+            size = 1.0 if travels else min(max(moved, _LEAST_TURN), 1.0)
+        elif role == _VELOCITY:
+            pace, velocity = max(1 / duration, orbit_rate), first
+            size = max(largest, sizes[places[places[part, 3], 0]] * pace)
+        elif role == _SPIN:
+            size, spin = max(largest, sizes[places[places[part, 3], 0]] / duration), first
+        elif role == _OTHER:
+            size = limit if limit else max(largest, 1.0)
+        else:
+            gain = _gain(places, matrix, sizes, first, stop)
+            if role == _THRUST:
+                gain = parts.thrust_push / sizes[velocity]
+                gain = min(gain, parts.spin_up / sizes[spin]) if parts.spin_up else gain
+            size = max(mean, 1 / (gain * _PUSH_SHARE * duration + 1e-300))
+            size = min(size, limit if limit else 1e12)
+            efforts[part] = parts.figures[part, 1] * size * size * _MEAN_SQUARE * duration
+        if role == _THRUST:
+            efforts[part] += parts.thrust_price * size * 2 * _PUSH_SHARE * duration
+            # A nozzle that moves a robot gently, for long, could spin it faster than it ever turns.
+            kick = parts.spin_up * size * duration / (len(nodes) - 1)
+            sizes[spin] = max(sizes[spin], min(kick, parts.top_spin))
+        sizes[first] = size
+
+
+@leaf
+def _extents(nodes: Matrix, first: int, stop: int) -> tuple[float, float, float]:
+    """How far a part gets from its first value, and from zero; and its largest mean size."""
+    furthest = largest = mean = 0.0
+    for k in range(len(nodes)):
+        moved = size = 0.0
+        for j in range(first, stop):
+            away = nodes[k, j] - nodes[0, j]
+            moved, size = moved + away * away, size + nodes[k, j] * nodes[k, j]
+        furthest, largest = max(furthest, moved), max(largest, size)
+    for j in range(first, stop):
+        total = 0.0
+        for k in range(len(nodes)):
+            total += abs(nodes[k, j])
+        mean = max(mean, total / len(nodes))
+    return math.sqrt(furthest), math.sqrt(largest), mean
+
+
+@leaf
+def _gain(places: IndexMatrix, matrix: Matrix, sizes: Vector, first: int, stop: int) -> float:
+    """The greatest rate that a unit of a control, in some columns, gives a scaled state."""
+    gain, states = 0.0, len(matrix)
+    for part in range(len(places)):
+        for i in range(places[part, 0], min(places[part, 1], states)):
+            for j in range(first, stop):
+                gain = max(gain, abs(matrix[i, j - states]) / sizes[places[part, 0]])
+    return gain

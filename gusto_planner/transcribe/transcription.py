@@ -7,7 +7,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from gusto_planner.arrays import Array
 from gusto_planner.compiled import IndexVector, Matrix, Tensor3, Vector, kernel
 from gusto_planner.grid import InitialGuess
 from gusto_planner.models.actuated import Actuated, ByMagnitude
@@ -66,22 +65,18 @@ class Transcription:
         self.stage = stage = compiled_stage(system, block, clocks, scheme)
         self.linear = stage.linear or (grid.steady and not grid.free and system.plain_cost)
         self.defect_columns = stage.defect_columns
-        self.by_thrust = isinstance(problem.model, Actuated) and "thrust" in block.parts
+        self.by_thrust = "thrust" in block.parts and isinstance(problem.model, Actuated)
         """Whether the controls are thrusts, most of which rest on a limit."""
         self.pointed = self.by_thrust and isinstance(problem.model, ByMagnitude)
         """Whether a coast rests on the tip of a cone, where that has no tangent."""
-        nodes = _nodes(guess, block, clocks)
-        self.scales = scales = find_scales(problem, system, block, guess, nodes)
-        self.first_nodes = nodes / scales.node
-        self._sizes = np.array(
-            [*scales.node.tolist(), scales.cost, problem.time_weight * grid.free]
-        )
+        scales, nodes = find_scales(problem, system, block, guess, clocks)
+        self.scales, self.first_nodes, self._sizes = scales, nodes, scales.sizes
         self._timing, self._plain_cost = grid.timing, system.plain_cost
-        self._bounds = bound_table(problem, block, stage, guess, scales.node)
+        self._bounds = bound_table(problem, block, stage, guess, scales.node, nodes)
         self._constant_hessian: Tensor3 | None = None
 
         at = block.columns.get("position")
-        self.length = float(scales.node[at.start]) if at else 1.0
+        self.length = scales.node.item(at.start) if at else 1.0
         """About the length of the path: the unit of the contacts' rows."""
         self.size = max(stage.largest_radius + margins.clearance, LEAST_SIZE * self.length)
         """About the radius on which a sphere's centre rounds a corner."""
@@ -93,11 +88,10 @@ class Transcription:
         contact = _CONTACT_SHARE * base_margin(problem.model) / max(self.length, _SHORTEST_PATH)
         self._tolerances = np.array([min(LIMIT_TOLERANCE, drift), MARGIN, contact])
         self._rule_rows = stage.rules.row_count(self.count) if stage.rules else 0
-        sources = stage.rules.sources if stage.rules else []
-        self._waivers = [
-            ([i for i, source in enumerate(sources) if source == rule.tightened()], sample)
-            for rule, sample in (waived or {}).items()
-        ]
+        self._waivers = []
+        for rule, sample in waived.items() if waived else ():
+            held, sources = rule.tightened(), stage.rules.sources if stage.rules else []
+            self._waivers.append(([i for i, own in enumerate(sources) if own == held], sample))
 
     def moved(self, iterate: Linearization, step: Matrix, sliding: bool = False) -> Linearization:
         """The iterate one `step` on."""
@@ -214,30 +208,41 @@ class Transcription:
             hessian += stage.second(self._sizes, self._timing, both, duals.costate, flat)[0]
         return hessian
 
-    def costate(self, duals: Multipliers) -> Array:
-        """The costate `p` at each node, in SI units, for `H = p · f - running cost`."""
-        states = self.stage.states
-        scaled = np.concatenate([duals.equalities[None, :states], duals.costate[:, :states]])
-        return np.asarray(scaled * (self.scales.cost / self.scales.node[:states]))
+    def write_costate(self, duals: Multipliers, costate: Matrix) -> None:
+        """Write the block's part of `p` at each node, in SI units: `H = p · f - running cost`."""
+        _write_costate(duals.equalities, duals.costate, self._sizes, self.block.states, costate)
 
     def fill(self, guess: InitialGuess, nodes: Matrix) -> InitialGuess:
         """`guess` with this block's values replaced by those of `nodes`."""
         state, control, grid = guess.state.copy(), guess.control.copy(), guess.grid
-        values, own = nodes * self.scales.node, self.stage.time_column
-        state[:, self.block.states] = values[:, : self.stage.states]
-        control[:, self.block.controls] = values[:, self.stage.states : own]
+        _write_nodes(nodes, self._sizes, self.block.states, self.block.controls, state, control)
         if self.guess.grid.free:
-            durations = np.maximum(values[grid.ends, own] * self.guess.grid.durations, 1e-9)
+            stretch = nodes[grid.ends, self.stage.time_column]
+            durations = np.maximum(stretch * self.guess.grid.durations, 1e-9)
             (shortest, longest), total = self.problem.final_time, durations.sum()
             grid = replace(grid, durations=durations * (min(max(total, shortest), longest) / total))
         return InitialGuess(grid, state, control)
 
 
-def _nodes(guess: InitialGuess, block: Block, clocks: int) -> Matrix:
-    parts = [guess.state.take(block.states, axis=1), guess.control.take(block.controls, axis=1)]
-    if clocks:
-        parts += [np.ones((len(guess.state), 1)), guess.grid.time[:, None]][:clocks]
-    return np.concatenate(parts, axis=1)
+@kernel
+def _write_nodes(
+    nodes: Matrix, sizes: Vector, states: IndexVector, controls: IndexVector, state: Matrix,
+    control: Matrix,
+) -> None:  # fmt: skip
+    for k in range(len(nodes)):
+        for j in range(len(states)):
+            state[k, states[j]] = nodes[k, j] * sizes[j]
+        for j in range(len(states), len(states) + len(controls)):
+            control[k, controls[j - len(states)]] = nodes[k, j] * sizes[j]
+
+
+@kernel
+def _write_costate(
+    first: Vector, later: Matrix, sizes: Vector, states: IndexVector, costate: Matrix
+) -> None:
+    for k in range(len(costate)):
+        for j in range(len(states)):
+            costate[k, states[j]] = (later[k - 1, j] if k else first[j]) * (sizes[-2] / sizes[j])
 
 
 @kernel
