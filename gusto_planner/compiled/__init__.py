@@ -2,6 +2,7 @@
 
 from gusto_planner.compiled.kernels import inner, kernel, leaf, planning_clock
 from gusto_planner.compiled.loading import kernels_on_demand, load_kernels
+from gusto_planner.compiled.memory import aligned
 from gusto_planner.compiled.signatures import (
     Flags,
     IndexMatrix,
@@ -13,6 +14,6 @@ from gusto_planner.compiled.signatures import (
 )
 
 __all__ = [
-    "Flags", "IndexMatrix", "IndexVector", "Matrix", "Tensor3", "Tensor4", "Vector", "inner",
-    "kernel", "kernels_on_demand", "leaf", "load_kernels", "planning_clock",
+    "Flags", "IndexMatrix", "IndexVector", "Matrix", "Tensor3", "Tensor4", "Vector", "aligned",
+    "inner", "kernel", "kernels_on_demand", "leaf", "load_kernels", "planning_clock",
 ]  # fmt: skip

@@ -12,12 +12,13 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 from functools import cache, cached_property, update_wrapper
+from pathlib import Path
 from types import CodeType, ModuleType
 from typing import Any, TypeVar, cast
 
 import numpy as np
 
-from gusto_planner.compiled import store
+from gusto_planner.compiled import lanes, store
 from gusto_planner.compiled.flat import Flat, flatten
 from gusto_planner.compiled.signatures import annotations_of, conformed, numba_type
 
@@ -76,7 +77,7 @@ def _numba() -> Any:
     from numba import typeof
     from numba.extending import typeof_impl
 
-    from gusto_planner.compiled import internals
+    from gusto_planner.compiled import internals, simd  # noqa: F401
 
     typeof_impl.register(_Compiled)(lambda function, _: typeof(function.callee))
     return internals
@@ -187,9 +188,17 @@ def _fact(value: Any) -> Any:
         return value.digest
     if isinstance(value, np.ndarray):
         return value.dtype.str, value.tolist()
+    if getattr(value, "__module__", None) == lanes.__name__:
+        return value.__name__, _simd_digest()
     if isinstance(value, type | ModuleType) or callable(value):
         return getattr(value, "__name__", None), _layout(value)
     return value
+
+
+@cache
+def _simd_digest() -> str:
+    source = Path(lanes.__file__).with_name("simd.py").read_bytes()
+    return hashlib.sha256(source + bytes([lanes.LANES])).hexdigest()
 
 
 def _layout(kind: Any) -> Any:

@@ -11,7 +11,7 @@ import casadi as ca
 import numpy as np
 
 from gusto_planner.arrays import Array
-from gusto_planner.models.tape import play, record
+from gusto_planner.models.tape import play, play_chain, record
 
 _CHUNK = 24
 """Rows in one call of CasADi's own. To map a function for a new number takes milliseconds."""
@@ -36,7 +36,8 @@ class Batch:
         outputs = [ca.SX(output) for output in outputs]
         self._shapes = [o.shape if i in matrices else o.shape[:1] for i, o in enumerate(outputs)]
         flat = [ca.vec(output.T) for output in outputs]
-        self._tape = None if chained else record(ca.Function("batch", inputs, flat, {"cse": True}))
+        flat[0] = ca.densify(flat[0]) if chained else flat[0]
+        self._tape = record(ca.Function("batch", inputs, flat, {"cse": True}))
         if self._tape is None:
             dense = ca.Function("batch", inputs, [*map(ca.densify, flat)], {"cse": True})
             self._mapped = dense.mapaccum("chain", _CHUNK) if chained else dense.map(_CHUNK)
@@ -59,7 +60,7 @@ class Batch:
         )
         for (first, stop), argument in zip(self._columns, arguments, strict=True):
             joined[:, first:stop] = argument
-        play(self._tape, joined, results)
+        (play_chain if self._chained else play)(self._tape, joined, results)
         return [
             results[first * rows : stop * rows].reshape(rows, *shape)
             for (first, stop), shape in zip(self._spans, self._shapes, strict=True)

@@ -7,10 +7,9 @@ from __future__ import annotations
 
 import math
 from functools import lru_cache
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import casadi as ca
-import numpy as np
 
 from gusto_planner.compiled import Matrix, Vector, inner, leaf
 from gusto_planner.models.base import symbols
@@ -71,7 +70,7 @@ def pose_rules(system: System) -> tuple[Tape, int]:
     if tape := record(ca.Function("rules", [pose], [ca.densify(ca.vec(table.T))])):
         return tape, len(rows)
     # An operation that no tape holds leaves the rules to the optimiser.
-    return Tape(np.zeros((0, 4), np.intp), np.zeros(0), np.zeros((0, 3), np.intp), 1), 0
+    return cast(Tape, record(ca.Function("none", [pose], []))), 0
 
 
 @leaf
