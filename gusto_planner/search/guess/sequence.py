@@ -28,6 +28,7 @@ from gusto_planner.search.guess.braking import (
 from gusto_planner.search.guess.pacing import paced
 from gusto_planner.search.guess.pose.search import attitude_matters, pose_paths, with_searched_turns
 from gusto_planner.search.guess.timed import timed_guesses
+from gusto_planner.search.guess.timing import most_effort
 from gusto_planner.search.guess.vehicles import tracked_guesses, vehicle_guesses
 from gusto_planner.search.guess.ways import MOST_ROUTES, roomy_ways, routed_legs, straight_legs
 from gusto_planner.search.route import NoRoute, Route
@@ -87,7 +88,7 @@ def _while_unsolved(guesses: Iterator[InitialGuess], best_cost: BestCost) -> Ite
 
 def _free_flyer_guesses(problem: Problem, options: Options, best_cost: BestCost) -> Iterator[Guess]:
     """The best route; if that fails, the searches; the other routes; and the last resorts."""
-    ways = islice(routed_legs(problem, options), MOST_ROUTES)
+    ways = routed_legs(problem, options, lambda: most_effort(problem, best_cost()))
     best = next(ways, None)
     moving = stopping_time(problem) > 0 or is_tumbling(problem)
     too_quick = moving and best is not None and _must_stop_first(problem, best[0])
@@ -104,7 +105,7 @@ def _free_flyer_guesses(problem: Problem, options: Options, best_cost: BestCost)
     # Under an aim, turning takes so much that the routes' efforts say nothing of what is to gain.
     if best_cost() < quick or (best_cost() < math.inf and aiming_rule(problem)):
         return
-    for other in ways:
+    for other in islice(ways, MOST_ROUTES - 1):
         yield _route_guess(problem, other, options)
     if moving and not too_quick:
         yield from _spares(_stopping_guesses(problem, options), best_cost)

@@ -11,7 +11,7 @@ import numpy as np
 from gusto_planner.arrays import Array
 from gusto_planner.compiled import Matrix, Vector, kernel
 from gusto_planner.models import FreeFlyer
-from gusto_planner.problem import PROPELLANT, Problem
+from gusto_planner.problem import PROPELLANT, Cost, Problem
 from gusto_planner.search.guess.legs import start_part, start_size
 from gusto_planner.search.guess.transfers import transfer_time
 from gusto_planner.system import System
@@ -19,6 +19,7 @@ from gusto_planner.system import System
 SHORTEST_GUESS = 0.01
 SPARE_TORQUE = 1.2
 """A tumble is given at least this many times the time that full torque would take."""
+_PLAIN = Cost()
 _CANDIDATES = 80
 _FORCE_EXCESS = 1.5
 """If a cubic needs more than this many times the force, no other profile makes its time either."""
@@ -66,6 +67,20 @@ def effort_weights(problem: Problem) -> tuple[float, float]:
     if problem.cost.minimize == PROPELLANT:
         weight /= model.max_force  # at which the two costs agree in a burn
     return weight[0, 0] * model.mass**2, weight[-1, -1] * model.largest_inertia**2
+
+
+def most_effort(problem: Problem, cost: float) -> float:
+    """The effort, as routes count it, above which no flight costs less than `cost`."""
+    model, (shortest, longest), price = problem.model, problem.final_time, problem.time_weight
+    if (
+        cost == math.inf
+        or not isinstance(model, FreeFlyer)
+        or model.drifts
+        or problem.cost != _PLAIN
+    ):
+        return math.inf
+    time = min(max(0.75 * cost / price, shortest), longest) if price > 0 else longest
+    return (cost - price * time) * time**3 / model.mass**2
 
 
 def leg_floors(problem: Problem, demand: Demand) -> list[float]:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import replace
 from functools import lru_cache
@@ -12,7 +12,7 @@ from itertools import islice
 import numpy as np
 
 from gusto_planner.arrays import Array, norms
-from gusto_planner.models import FreeFlyer, Model
+from gusto_planner.models import FreeFlyer
 from gusto_planner.options import Options
 from gusto_planner.problem import Problem, Scene
 from gusto_planner.search.guess.legs import free_points, leg_targets, start_part, start_size
@@ -24,6 +24,9 @@ from gusto_planner.world import World
 
 MOST_ROUTES = 5
 _MOST_LEVEL_ROUTES = 3
+
+Ceiling = Callable[[], float]
+"""The effort above which a route is of no more use."""
 
 
 def level_ways(problem: Problem, options: Options) -> list[list[Route]]:
@@ -61,18 +64,24 @@ def route_radii(scene: Scene, state: Array | None = None) -> tuple[float, float,
 
     They are measured in `state`, which is by default the start of a problem.
     """
+    if isinstance(scene.model, FreeFlyer) and type(scene.model).spheres is FreeFlyer.spheres:
+        return _rigid_radii(scene.model)
     if state is None:
         assert isinstance(scene, Problem)
         state = scene.start
-    return _radii(scene.model, tuple(state.tolist()))
+    centers, radii = spheres(scene.model, state[None])
+    return _radii(
+        norms(centers[0] - state[scene.model.states["position"]]).tolist(), radii.tolist()
+    )
 
 
-@lru_cache(maxsize=8)
-def _radii(model: Model, state: tuple[float, ...]) -> tuple[float, float, float]:
-    centers, radii = spheres(model, np.array([state]))
-    position = state[model.states["position"]]
-    arms = [math.dist(center, position) for center in centers[0].tolist()]
-    pairs = list(zip(radii.tolist(), arms, strict=True))
+@lru_cache(maxsize=64)
+def _rigid_radii(model: FreeFlyer) -> tuple[float, float, float]:
+    return _radii([math.hypot(*at) for at, _ in model.balls], [size for _, size in model.balls])
+
+
+def _radii(arms: list[float], radii: list[float]) -> tuple[float, float, float]:
+    pairs = list(zip(radii, arms, strict=True))
     return (
         max(r + a for r, a in pairs),
         max(r for r, _ in pairs),
@@ -80,14 +89,16 @@ def _radii(model: Model, state: tuple[float, ...]) -> tuple[float, float, float]
     )
 
 
-def routed_legs(problem: Problem, options: Options) -> Iterator[list[Route]]:
+def routed_legs(
+    problem: Problem, options: Options, ceiling: Ceiling = lambda: math.inf
+) -> Iterator[list[Route]]:
     """Polylines for all legs: for the body's largest sphere, or else for the ball that it holds.
 
     Raises `NoRoute` if it is proven that not even that ball gets through.
     """
     outer, thickest, inner = route_radii(problem)
     try:
-        yield from _legs_for(problem, thickest + problem.clearance, options)
+        yield from _legs_for(problem, thickest + problem.clearance, options, ceiling)
         return
     except NoRoute as error:
         failure = error
@@ -95,7 +106,7 @@ def routed_legs(problem: Problem, options: Options) -> Iterator[list[Route]]:
     thinnest = inner + min(max(least, 0), problem.clearance)
     if thinnest < thickest + problem.clearance:
         try:
-            yield from _legs_for(problem, thinnest, options)
+            yield from _legs_for(problem, thinnest, options, ceiling)
             return
         except NoRoute as error:
             failure = error
@@ -112,7 +123,9 @@ def roomy_ways(problem: Problem, options: Options) -> list[list[Route]]:
     return []
 
 
-def _legs_for(problem: Problem, radius: float, options: Options) -> Iterator[list[Route]]:
+def _legs_for(
+    problem: Problem, radius: float, options: Options, ceiling: Ceiling = lambda: math.inf
+) -> Iterator[list[Route]]:
     """The best route of every leg, and then each other route of one leg in turn."""
     world, targets = problem.world.still(), leg_targets(problem)
     here, legs, others = start_part(problem, "position"), [], []
@@ -126,7 +139,15 @@ def _legs_for(problem: Problem, radius: float, options: Options) -> Iterator[lis
             if not len(goals):
                 raise NoRoute("no point of the goal is free", proven=False, where=None)
             coast = _coast(problem, goals[0]) if len(targets) == 1 else None
-            found = routes(world, radius, here, goals, check=options.check, start_velocity=coast)
+            found = routes(
+                world,
+                radius,
+                here,
+                goals,
+                check=options.check,
+                start_velocity=coast,
+                ceiling=ceiling,
+            )
         legs.append(next(found))
         others.append(found)
         here = legs[-1].points[-1]

@@ -7,25 +7,26 @@ Each step linearises the obstacles near the band, and takes the least bend that 
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
-from itertools import accumulate
+from collections.abc import Callable, Iterator
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
 from gusto_planner.arrays import Array
-from gusto_planner.compiled import Flags, IndexVector, Matrix, Tensor3, Vector, inner, kernel, leaf
+from gusto_planner.compiled import Flags, Matrix, Tensor3, Vector, inner, kernel, leaf
 from gusto_planner.search.route.beam import bend, normal_of
 from gusto_planner.search.route.polyline import (
     Route,
     at_shares,
     effort,
     lay_along,
+    least_effort,
     length_of,
     pull_taut,
 )
 from gusto_planner.search.route.probe import FACING, GRAZES, Probe, new_stack, passes
-from gusto_planner.search.route.trip import Trip
+from gusto_planner.search.route.ways import MOST_WAYS, Ways
 from gusto_planner.world.geometry import Geometry
 from gusto_planner.world.picks import DISTANCE, PICK_COLUMNS, POINT
 from gusto_planner.world.queries import doubled, least_between, most_picks, near_point
@@ -40,7 +41,7 @@ _MOST_STEPS = len(_RIVALRY) - 1
 # A bend may add this many times the effort of the straight flight. More is no way at all.
 _HARDEST = 1e4
 # The columns of `Bands.table`. Until the first step, `_EFFORT` is a low guess.
-_STATE, _EFFORT, _STEPS, _WHOLE_STEP, _GOAL_ROOM = range(5)
+_STATE, _EFFORT, _STEPS, _WHOLE_STEP = range(4)
 # A band that is `_STUCK` gives way to its polyline, pulled taut, when its turn comes.
 _LOOSE, _READY, _STUCK, _GIVEN, _DROPPED = range(5)
 _BUSY, _NONE_LEFT = -1, -2
@@ -56,78 +57,88 @@ class Bands(NamedTuple):
     table: Matrix
     shares: Vector
     velocity: Matrix
-    start_room: float
     radius: float
     reach: float
 
 
-def relax(probe: Probe, trip: Trip, ways: list[Array], velocity: Array) -> Iterator[Route]:
-    """The relaxed ways, least effort first. Only those that might come next are worked on."""
-    if not ways:
-        return
-    cuts = np.array([0, *accumulate(map(len, ways))])
-    bands = _lay(np.concatenate(ways), cuts, trip, velocity[None], probe.radius)
-    if not _fits(probe, bands):
+def relax(
+    probe: Probe,
+    ways: list[Array],
+    others: Ways | None,
+    velocity: Array,
+    ceiling: Callable[[], float],
+    given: int = 0,
+) -> Iterator[Route]:
+    """The relaxed `ways` and `others`, least effort first, while that is below the `ceiling`.
+
+    Only those that might come next are sought and worked on. The first of `ways` is the shortest,
+    and `given` of them are routes that the caller has already.
+    """
+    coast, laid, taut = velocity.tolist(), 0, {}
+    bands, speed = _bands_for(ways[0], velocity, probe.radius), math.hypot(*coast)
+    table, geometry = bands.table, probe.world.geometry
+    # One step beside a fine mesh takes long enough for a cancel to be checked after it.
+    steps = 1 if probe.world.faceted else 4 * _MOST_STEPS
+    if not _fits(probe, bands, ways[0]):
+        ways = ways[given:] + (others.more(math.inf, coast) if others else [])
         lines = [pull_taut(probe, way) for way in ways[:3]]
         yield from sorted((Route(w, effort(w, velocity)) for w in lines), key=lambda r: r.effort)
         return
-    # One step beside a fine mesh takes long enough for a cancel to be checked after it.
-    steps, taut = 1 if probe.world.faceted else 4 * _MOST_STEPS, {}
     while True:
+        for k in range(laid, laid := len(ways)):
+            least = least_effort(lay_along(ways[k], bands.shares, bands.points[k]), speed)
+            table[k] = (_GIVEN, least, 1, 0) if k < given else (_LOOSE, least, 0, 0)
         probe.check()
-        if (k := _advance(probe.world.geometry, probe.radius, bands, steps)) == _NONE_LEFT:
-            return
-        if k == _BUSY:
+        if (k := _advance(geometry, probe.radius, bands, laid, steps, most := ceiling())) == _BUSY:
             continue
-        row = bands.table[k]
-        if row[_STATE] == _STUCK:
+        state, best = table[k, :2].tolist() if k >= 0 else (_DROPPED, most)
+        if others and (more := others.more(best, coast)):
+            ways = ways + more
+        elif state == _STUCK:
             taut[k] = pull_taut(probe, ways[k])
-            bands.points[k] = at_shares(taut[k], bands.shares)
-            row[_STATE], row[_EFFORT], row[_STEPS] = _READY, effort(taut[k], velocity), _MOST_STEPS
+            lay_along(taut[k], bands.shares, bands.points[k])
+            table[k] = _READY, effort(taut[k], velocity), _MOST_STEPS, 0
+        elif state == _READY:
+            table[k, _STATE] = _GIVEN
+            yield Route(taut.get(k, bands.points[k]), best, k not in taut)
         else:
-            row[_STATE] = _GIVEN
-            yield Route(taut.get(k, bands.points[k].copy()), float(row[_EFFORT]), k not in taut)
+            return
 
 
-def _fits(probe: Probe, bands: Bands) -> bool:
+def _bands_for(way: Array, velocity: Array, ball: float) -> Bands:
+    """Room for all ways and a straight line, with as many samples as the shortest `way` needs."""
+    length = length_of(way)
+    count = 8 * math.ceil(min(max(1.6 * length / ball, _FEWEST_SAMPLES), _MOST_SAMPLES) / 8)
+    points, table = np.empty((MOST_WAYS + 1, count, len(velocity))), np.empty((MOST_WAYS + 1, 4))
+    radius = max(ball, length / count)
+    reach = max(2.2 * radius, length / 20)
+    return Bands(points, table, _shares(count), velocity[None], radius, reach)
+
+
+@cache
+def _shares(count: int) -> Array:
+    """How much of its length a straight flight has covered at each of some even times."""
+    time = np.arange(count) / (count - 1)
+    return time**2 * (3 - 2 * time)
+
+
+def _fits(probe: Probe, bands: Bands, way: Array) -> bool:
     """Whether the samples are close enough for the width of the way. In a maze they are not."""
     if bands.radius == probe.radius:
         return True
-    return bool(np.median(probe.distance(bands.points[0], 2 * bands.radius)) >= bands.radius)
+    room = probe.distance(at_shares(way, bands.shares), 2 * bands.radius)
+    return bool(np.median(room) >= bands.radius)
 
 
 @kernel
-def _lay(vertices: Matrix, cuts: IndexVector, trip: Trip, velocity: Matrix, radius: float) -> Bands:
-    table, shortest = np.zeros((len(cuts) - 1, _GOAL_ROOM + 1)), math.inf
-    for k in range(len(table)):
-        table[k, _EFFORT] = length_of(vertices[cuts[k] : cuts[k + 1]])
-        shortest = min(shortest, table[k, _EFFORT])
-        for goal in range(1, len(trip.points)):
-            if place_of(trip.points, goal) == place_of(vertices, cuts[k + 1] - 1):
-                table[k, _GOAL_ROOM] = trip.room[goal]
-    count = 8 * math.ceil(min(max(1.6 * shortest / radius, _FEWEST_SAMPLES), _MOST_SAMPLES) / 8)
-    points, shares = np.empty((len(table), count, vertices.shape[1])), np.empty(count)
-    for i in range(count):
-        shares[i] = (i / (count - 1)) ** 2 * (3 - 2 * i / (count - 1))
-    # From rest, a flight of length L takes an effort of 12 L² or more.
-    at_rest = apart(place_of(velocity, 0), (0.0, 0.0, 0.0)) <= 0.1 * shortest
-    for k in range(len(table)):
-        lay_along(vertices[cuts[k] : cuts[k + 1]], shares, points[k])
-        table[k, _EFFORT] = 12 * table[k, _EFFORT] ** 2 if at_rest else 0.0
-    radius = max(radius, shortest / count)
-    reach = max(2.2 * radius, shortest / 20)
-    return Bands(points, table, shares, velocity, trip.room[0], radius, reach)
-
-
-@kernel
-def _advance(g: Geometry, ball: float, bands: Bands, steps: int) -> int:
+def _advance(g: Geometry, ball: float, bands: Bands, laid: int, steps: int, ceiling: float) -> int:
     """Work until the best band is ready or stuck, and no loose one might beat it. Name it."""
-    table, count = bands.table, len(bands.shares)
+    table, count = bands.table[:laid], len(bands.shares)
     picks = np.empty((most_picks(g) + 6 * count, PICK_COLUMNS))
     room, squeezed, stack = np.empty(count), np.empty(count, np.bool_), new_stack()
     for _ in range(steps):
-        _drop_twins(bands)
-        k = _next_in_turn(table)
+        _drop_twins(bands, table)
+        k = _next_in_turn(table, ceiling)
         if k < 0 or table[k, _STATE] != _LOOSE:
             return k
         points, size = bands.points[k], 0
@@ -140,7 +151,7 @@ def _advance(g: Geometry, ball: float, bands: Bands, steps: int) -> int:
             for row in range(first, size):
                 picks[row, POINT], room[i] = i, min(room[i], picks[row, DISTANCE])
         _mark_squeezes(picks[:size], ball, squeezed)
-        _step(bands, k, picks[:size])
+        _step(bands, k, picks[:size], room[0], room[-1])
         # Check the stretches of a settled band that its samples do not vouch for.
         for i in range(count - 1):
             a, b, ready = place_of(points, i), place_of(points, i + 1), table[k, _STATE] == _READY
@@ -153,25 +164,25 @@ def _advance(g: Geometry, ball: float, bands: Bands, steps: int) -> int:
 
 
 @leaf
-def _next_in_turn(table: Matrix) -> int:
+def _next_in_turn(table: Matrix, ceiling: float) -> int:
     """The loose band with the least effort of those that rival the best one, or else the best."""
     best = rival = _NONE_LEFT
     for k in range(len(table)):
         if table[k, _STATE] < _GIVEN and (best < 0 or table[k, _EFFORT] < table[best, _EFFORT]):
             best = k
+    least = min(table[best, _EFFORT], ceiling) if best >= 0 else 0.0
     for k in range(len(table)):
-        bar = table[best, _EFFORT] * _RIVALRY[int(table[k, _STEPS])] if best >= 0 else 0.0
+        bar = least * _RIVALRY[int(table[k, _STEPS])]
         if rival >= 0:
             bar = min(bar, table[rival, _EFFORT])
         if table[k, _STATE] == _LOOSE and table[k, _EFFORT] <= bar:
             rival = k
-    return rival if rival >= 0 else best
+    return rival if rival >= 0 or best < 0 or table[best, _EFFORT] > ceiling else best
 
 
 @leaf
-def _drop_twins(bands: Bands) -> None:
+def _drop_twins(bands: Bands, table: Matrix) -> None:
     """Drop each band that has come to lie along a better one, or along one already given."""
-    table = bands.table
     for k in range(len(table)):
         for other in range(len(table) if table[k, _STEPS] and table[k, _STATE] < _GIVEN else 0):
             state = table[other, _STATE]
@@ -200,7 +211,7 @@ def _mark_squeezes(picks: Matrix, ball: float, squeezed: Flags) -> None:
 
 
 @inner
-def _step(bands: Bands, k: int, picks: Matrix) -> None:
+def _step(bands: Bands, k: int, picks: Matrix, start_room: float, goal_room: float) -> None:
     """Move band `k` against the pieces that are near it, unless it has settled or is stuck."""
     points, row, last = bands.points[k], bands.table[k], len(bands.shares) - 1
     start, goal = place_of(points, 0), place_of(points, last)
@@ -214,7 +225,7 @@ def _step(bands: Bands, k: int, picks: Matrix) -> None:
     for j in range(len(picks)):
         i, need = int(picks[j, POINT]), bands.radius
         # The distance to keep grows from what a cramped end has.
-        for end, room in ((start, bands.start_room), (goal, row[_GOAL_ROOM])):
+        for end, room in ((start, start_room), (goal, goal_room)):
             need = min(
                 need, room + 0.3 * max(apart(place_of(points, i), end) - bands.radius / 2, 0)
             )

@@ -3,22 +3,27 @@
 from __future__ import annotations
 
 import math
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from gusto_planner.compiled import IndexVector, Matrix, Vector, inner, kernel, leaf
 
 _BUCKETS, _BUCKETS_AN_EDGE = 512, 16
 """The ring of buckets spans 32 mean edges. In buckets this narrow, few nodes are taken twice."""
 
+# Half the bytes of the usual types: a search mostly waits for its edges to come from memory.
+Numbers = Annotated[NDArray[np.uint32], "uint32", 1]
+Lengths = Annotated[NDArray[np.float32], "float32", 1]
+
 
 class Graph(NamedTuple):
     """The edges of node `n` are those from `starts[n]` up to `starts[n + 1]`."""
 
-    starts: IndexVector
-    heads: IndexVector
-    lengths: Vector
+    starts: Numbers
+    heads: Numbers
+    lengths: Lengths
     mean_length: float
 
 
@@ -32,8 +37,8 @@ class Tree(NamedTuple):
 @kernel
 def undirected(count: int, first: IndexVector, second: IndexVector, length: Vector) -> Graph:
     """The graph with each of these edges in both directions."""
-    starts = np.zeros(count + 1, np.intp)
-    heads, lengths = np.empty(2 * len(first), np.intp), np.empty(2 * len(first))
+    starts = np.zeros(count + 1, np.uint32)
+    heads, lengths = np.empty(2 * len(first), np.uint32), np.empty(2 * len(first), np.float32)
     total = 1e-12
     for k in range(len(first)):
         total += length[k]
@@ -80,47 +85,54 @@ def grow(
     only roughly, so one that is reached more cheaply after its turn is queued again.
     """
     count, shortest, rate = len(begin), math.inf, _BUCKETS_AN_EDGE / graph.mean_length
-    cost, previous, least = begin.copy(), np.arange(count), math.inf
-    after, before = np.arange(count + _BUCKETS), np.arange(count + _BUCKETS)
-    for node in range(count):
-        least = min(least, begin[node] + ahead[node])
-    for node in range(count):
-        if begin[node] + ahead[node] < math.inf:
-            place = (begin[node] + ahead[node] - least) * rate
-            _requeue(after, before, node, count + _bucket(place, 0))
+    cost, previous, least = np.empty(count), np.empty(count, np.intp), math.inf
+    after, before = np.empty(count + _BUCKETS, np.uint32), np.empty(count + _BUCKETS, np.uint32)
+    for i in range(count + _BUCKETS):
+        after[i] = before[i] = i
+    for i in range(count):
+        cost[i], previous[i] = begin[i], i
+    better, sources = np.empty(count + 1, np.uint32), 0
+    for i in range(count):
+        if begin[i] < math.inf and ahead[i] < math.inf:
+            better[sources], least = i, min(least, begin[i] + ahead[i])
+            sources += 1
+    for node in better[:sources]:
+        _requeue(after, before, node, _bucket(count, (cost[node] + ahead[node] - least) * rate, 0))
     turn = idle = 0
-    while idle < _BUCKETS:
-        node = after[count + turn % _BUCKETS]
+    while idle < _BUCKETS and least + turn / rate <= limit:
+        node = after[_bucket(count, 0.0, turn)]
         if node >= count:
             turn, idle = turn + 1, idle + 1
             continue
         _requeue(after, before, node, node)
-        here, idle = cost[node], 0
-        if here + ahead[node] > limit:
-            continue
+        here, idle, found = cost[node], 0, 0
         if here + finish[node] < shortest:
             shortest = here + finish[node]
-            limit = min(limit, stretch * shortest + slack)
+            limit = min(limit, (stretch * shortest + slack) * (1 + 1e-12))
+        # The edges that gain are listed without a branch, which no processor could predict.
         for edge in range(np.uintp(graph.starts[node]), np.uintp(graph.starts[node + 1])):
-            head, offer = np.uintp(graph.heads[edge]), here + graph.lengths[edge]
-            if offer < cost[head] and offer + ahead[head] <= limit:
-                cost[head], previous[head] = offer, node
-                place = (offer + ahead[head] - least) * rate
-                _requeue(after, before, graph.heads[edge], count + _bucket(place, turn))
-    for node in range(count):
-        if cost[node] + ahead[node] > limit:
-            cost[node] = math.inf
+            head, offer = graph.heads[edge], here + graph.lengths[edge]
+            better[np.uintp(found)] = edge
+            found += (offer < cost[head]) & (offer + ahead[head] < limit)
+        for k in range(found):
+            head, offer = graph.heads[better[k]], here + graph.lengths[better[k]]
+            cost[head], previous[head] = offer, node
+            _requeue(
+                after, before, head, _bucket(count, (offer + ahead[head] - least) * rate, turn)
+            )
+    for i in range(count):
+        cost[i] = cost[i] if cost[i] + ahead[i] <= limit else math.inf
     return Tree(cost, previous), shortest
 
 
 @leaf
-def _bucket(place: float, turn: int) -> int:
+def _bucket(first: int, place: float, turn: int) -> np.uint32:
     """The bucket for a place, or the nearest to it within one round of the ring from `turn`."""
-    return int(min(max(place, turn), turn + _BUCKETS - 1)) % _BUCKETS
+    return np.uint32(first + int(min(max(place, turn), turn + _BUCKETS - 1)) % _BUCKETS)
 
 
 @leaf
-def _requeue(after: IndexVector, before: IndexVector, node: int, head: int) -> None:
+def _requeue(after: Numbers, before: Numbers, node: np.uint32, head: np.uint32) -> None:
     """Move a node to the end of the circular list of `head`. Its own list holds it alone."""
     after[before[node]], before[after[node]] = after[node], before[node]
     after[node] = before[node] = node

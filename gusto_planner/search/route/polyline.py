@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gusto_planner.arrays import Array, norms
-from gusto_planner.compiled import Matrix, Vector, kernel, leaf
+from gusto_planner.compiled import Matrix, Vector, kernel
 from gusto_planner.search.route.probe import FITS, Probe
 from gusto_planner.world.triples import apart, minus, moved, place_of, set_place
 
@@ -27,15 +27,14 @@ def arc_lengths(route: Array) -> Array:
     return np.concatenate([[0.0], np.cumsum(norms(route[1:] - route[:-1]))])
 
 
-@kernel
-def at_shares(route: Matrix, shares: Vector) -> Matrix:
+def at_shares(route: Array, shares: Array) -> Array:
     """The points at these shares of the polyline's length."""
     points = np.empty((len(shares), route.shape[1]))
     lay_along(route, shares, points)
     return points
 
 
-@leaf
+@kernel
 def length_of(route: Matrix) -> float:
     """The length of a polyline."""
     length = 0.0
@@ -44,9 +43,9 @@ def length_of(route: Matrix) -> float:
     return length
 
 
-@leaf
-def lay_along(route: Matrix, shares: Vector, points: Matrix) -> None:
-    """Write `at_shares`. Shares of 0 and 1 give the ends exactly."""
+@kernel
+def lay_along(route: Matrix, shares: Vector, points: Matrix) -> float:
+    """Write `at_shares`, and give the length. Shares of 0 and 1 give the ends exactly."""
     length, k, passed = length_of(route), 0, 0.0
     for i in range(len(shares)):
         wanted = max(shares[i], 0.0) * length
@@ -60,6 +59,7 @@ def lay_along(route: Matrix, shares: Vector, points: Matrix) -> None:
                 break
             k, passed = k + 1, passed + apart(a, b)
         set_place(points, i, place)
+    return length
 
 
 def pull_taut(probe: Probe, route: Array) -> Array:
@@ -104,7 +104,7 @@ def effort(route: Array, start_velocity: Array | None = None) -> float:
     steps = np.diff(route, axis=0)
     velocity = np.zeros(route.shape[1]) if start_velocity is None else start_velocity
     if len(steps) == 1:
-        return line_effort(steps[0], velocity)
+        return line_effort(route[0].tolist(), route[1].tolist(), velocity.tolist())
     even = _spline_effort(steps, np.full(len(steps), 1 / len(steps)), velocity)
     along = arc_lengths(route)
     # The times at which a least-effort straight flight has covered the same shares of its length.
@@ -113,9 +113,17 @@ def effort(route: Array, start_velocity: Array | None = None) -> float:
     return min(even, *(_spline_effort(steps, t / t.sum(), velocity) for t in timings))
 
 
-def line_effort(chord: Array, velocity: Array) -> float:
-    """The least effort to move by `chord` in unit time, from `velocity` to rest."""
-    return float(12 * chord @ (chord - velocity) + 4 * velocity @ velocity)
+def line_effort(start: list[float], goal: list[float], velocity: list[float]) -> float:
+    """The least effort to move from `start` to `goal` in unit time, from `velocity` to rest."""
+    total = 0.0
+    for a, b, v in zip(start, goal, velocity, strict=True):
+        total += 12 * (b - a) * (b - a - v) + 4 * v * v
+    return total
+
+
+def least_effort(length: float, speed: float) -> float:
+    """A lower bound on the effort of any flight of this length, from this speed to rest."""
+    return 12 * max(length - speed / 2, 0.0) ** 2
 
 
 def _spline_effort(steps: Array, durations: Array, velocity: Array) -> float:

@@ -10,7 +10,7 @@ from gusto_planner.arrays import Array, Indices, norms
 from gusto_planner.search.route.cells import MIXED, OUTSIDE, Cells
 from gusto_planner.search.route.graphs import parts
 from gusto_planner.search.route.roadmap import join
-from gusto_planner.search.route.trip import Trip, link
+from gusto_planner.search.route.trip import Links, Trip, link
 from gusto_planner.world.pieces import Mask
 
 # By dimension: the most cells in all, and of those smaller than a quarter of the radius.
@@ -41,7 +41,7 @@ def refine(cells: Cells, trip: Trip) -> Outcome:
     for _ in range(_MOST_ROUNDS):
         count, usable = len(cells.kind), cells.usable.nonzero()[0]
         nodes = cells.point[usable], cells.room[usable]
-        links = link(probe.world.geometry, probe.radius, trip, *nodes, np.inf)
+        links = Links(*link(probe.world.geometry, probe.radius, trip, *nodes, np.inf))
         # Two more nodes stand for the start and for all the goals.
         ends = count + (links.end > 0), usable[links.node]
         sure = parts(count + 2, np.append(edges[0], ends[0]), np.append(edges[1], ends[1]))

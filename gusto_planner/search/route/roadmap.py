@@ -131,8 +131,12 @@ def assemble(cells: Cells, edges: tuple[Indices, Indices], size: float) -> Roadm
 
 def window_roadmap(probe: Probe, window: Window) -> Roadmap:
     """The unrefined roadmap of a window. A prepared one holds the window's own as a part."""
-    size = cell_size(probe, window.box(probe.world))
-    if (roadmap := _PREPARED.get(probe.world, {}).get(probe.radius, {}).get(size)) is None:
+    prepared = _PREPARED.get(probe.world, {}).get(probe.radius, {})
+    size = _FINEST[len(window.start)] * probe.radius
+    # If the whole world takes the finest cells, then so does each part of it.
+    if next(iter(prepared), None) != size:
+        size = cell_size(probe, window.box(probe.world))
+    if (roadmap := prepared.get(size)) is None:
         cells = window_cells(probe, window, size)
         roadmap = assemble(cells, join(cells, *cells.pairs()), size)
     return roadmap

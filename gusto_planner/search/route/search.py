@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator
+from itertools import islice
 
 import numpy as np
 
@@ -19,8 +20,8 @@ from gusto_planner.search.route.roadmap import (
     window_cells,
     window_roadmap,
 )
-from gusto_planner.search.route.trip import Trip, in_sight
-from gusto_planner.search.route.ways import ways
+from gusto_planner.search.route.trip import START_COLLIDES, Trip, survey
+from gusto_planner.search.route.ways import Ways
 from gusto_planner.world import World
 
 _SHARES = np.linspace(0.0, 1.0, 25)
@@ -44,72 +45,79 @@ def routes(
     *,
     check: Callable[[], None] = lambda: None,
     start_velocity: Array | None = None,
+    ceiling: Callable[[], float] = lambda: math.inf,
 ) -> Iterator[Route]:
     """Polylines from `start` to one of `goals` for a ball in a still world, least effort first.
 
     A free straight line comes first, as two vertices. `start_velocity` is per unit time, as in
-    `effort`. `check` is called often, and may raise to stop the search. Raises `NoRoute` in place
-    of the first route if none is found.
+    `effort`. Routes of more effort than `ceiling` gives at the time are not sought. `check` is
+    called often, and may raise to stop the search. Raises `NoRoute` in place of the first route if
+    none is found.
     """
     probe = Probe.of(world, radius, check)
-    trip = trip_of(probe, start, goals)
-    start, goals = trip.points[0], trip.points[1:]
-    velocity = np.zeros(len(start)) if start_velocity is None else np.asarray(start_velocity, float)
-    seen = in_sight(world.geometry, probe.radius, trip)
-    lines = [trip.points[[0, seen]]] if seen else []
-    if seen == 1:
-        yield Route(lines[0], line_effort(goals[0] - start, velocity))
-        if world.bounds is None or np.array_equal(start, goals[0]):
-            return
-    found = _first_look(probe, trip) or ([] if lines else _thorough(probe, trip))
-    for route in relax(probe, trip, found + lines, velocity):
-        if seen != 1 or _strays(route.points, lines[0], probe.radius):
-            yield route
+    check()
+    start, goals = np.array(start, float, ndmin=2), np.array(goals, float, ndmin=2)
+    points, room, seen = survey(world.geometry, probe.radius, start, goals)
+    if seen < 0:
+        name, point = ("start", points[0]) if seen == START_COLLIDES else ("goal", points[1])
+        raise NoRoute(f"the {name} is in collision with {world.describe(point)}", True, point)
+    trip = Trip(points, room)
+    velocity = np.zeros(points.shape[1]) if start_velocity is None else start_velocity
+    if seen != 1:
+        found, others = _first_look(probe, trip)
+        found += [points[[0, seen]]] if seen else []
+        yield from relax(probe, found or _thorough(probe, trip), others, velocity, ceiling)
+        return
+    line = points[:2]
+    here, there = line.tolist()
+    yield Route(line, line_effort(here, there, velocity.tolist()))
+    if world.bounds is not None and here != there:
+        others = _ways_in(probe, trip, next(_windows(probe, trip)))
+        for route in relax(probe, [line], others, velocity, ceiling, given=1):
+            if _strays(route.points, line, probe.radius):
+                yield route
 
 
-def trip_of(probe: Probe, start: Array, goals: Array) -> Trip:
-    """The start, and the goals worth heading for, nearest first."""
-    here = np.asarray(start, float).tolist()
-    rows = sorted(np.array(goals, float, ndmin=2).tolist(), key=lambda row: math.dist(row, here))
-    points, span = np.array([here, *rows]), math.dist(rows[-1], here)
-    probe.check()
-    room = probe.world.distance(points, None, 2 * probe.radius + span)
-    first, *others = room.tolist()
-    for name, at, point in (("start", first, points[0]), ("goal", max(others), points[1])):
-        if at < 0:
-            thing = probe.world.describe(point)
-            raise NoRoute(f"the {name} is in collision with {thing}", True, point)
-    if min(others) < (enough := min(FITS * probe.radius, max(others))):
-        keep = np.append(True, room[1:] >= enough)
-        points, room = points[keep], room[keep]
-    # An end that touches something still needs an empty ball, however small, to leave by.
-    return Trip(points, np.maximum(room, 1e-6 * span + 1e-9))
-
-
-def windows(probe: Probe, trip: Trip) -> Iterator[tuple[Window, bool]]:
-    """Ever wider windows, each with whether it holds all that there is."""
+def _windows(probe: Probe, trip: Trip) -> Iterator[Window]:
+    """Ever wider windows."""
     start, *goals = trip.points.tolist()
-    end = [sum(axis) / len(goals) for axis in zip(*goals, strict=True)]
-    spread = max(math.dist(goal, end) for goal in goals)
+    end, spread = goals[0], 0.0
+    if len(goals) > 1:
+        end = [sum(axis) / len(goals) for axis in zip(*goals, strict=True)]
+        spread = max(math.dist(goal, end) for goal in goals)
     length = 2 * math.dist(goals[0], start) + 8 * probe.radius
     for _ in range(_MOST_WINDOWS):
-        window = Window(start, end, spread, length)
-        yield window, window.covers(probe.world, 2 * probe.radius + length / 16)
+        yield Window(start, end, spread, length)
         length *= _GROWTH
 
 
-def _first_look(probe: Probe, trip: Trip) -> list[Array]:
-    """Ways through unrefined roadmaps."""
-    found: list[Array] = []
-    direct = math.dist(*trip.points[:2].tolist())
-    for _, (window, whole) in zip(range(2), windows(probe, trip), strict=False):
-        roadmap, reach = window_roadmap(probe, window), (window.length - direct) / 2
-        limit = np.inf if whole and len(probe.world.keep_in) else window.length
-        more, shortest = ways(probe, trip, roadmap, reach, limit)
-        found = more or found
-        if 1.2 * shortest <= limit:
+def _is_whole(probe: Probe, window: Window) -> bool:
+    """Whether a window holds all that there is."""
+    return window.covers(probe.world, 2 * probe.radius + window.length / 16)
+
+
+def _ways_in(probe: Probe, trip: Trip, window: Window) -> Ways:
+    reach = (window.length - math.dist(*trip.points[:2].tolist())) / 2
+    return Ways(probe, trip, window_roadmap(probe, window), reach, window.length)
+
+
+def _first_look(probe: Probe, trip: Trip) -> tuple[list[Array], Ways | None]:
+    """The shortest way through an unrefined roadmap, if there is one, and the other ways."""
+    best: tuple[list[Array], Ways | None] = [], None
+    for window in islice(_windows(probe, trip), 2):
+        found = (ways := _ways_in(probe, trip, window)).first()
+        wide = 1.2 * ways.shortest <= window.length
+        if not wide and len(probe.world.keep_in) and _is_whole(probe, window):
+            ways.limit, wide = math.inf, True
+            found = found or ways.first()
+        best = (found, ways) if found else best
+        if wide:
             break
-    return found
+    return best
+
+
+def _all_of(found: list[Array], others: Ways | None) -> list[Array]:
+    return found + others.more(math.inf, [0.0] * found[0].shape[1]) if found and others else found
 
 
 def _thorough(probe: Probe, trip: Trip) -> list[Array]:
@@ -131,7 +139,7 @@ def _thorough(probe: Probe, trip: Trip) -> list[Array]:
         return [way]
     middle = Trip(points[out[[0, -1]]], room[out[[0, -1]]])
     try:
-        found = _first_look(probe, middle) or _refined(probe, middle)
+        found = _all_of(*_first_look(probe, middle)) or _refined(probe, middle)
     except NoRoute:
         raise unproven from None
     return [np.vstack([points[: out[0]], way, points[out[-1] + 1 :]]) for way in found]
@@ -139,21 +147,21 @@ def _thorough(probe: Probe, trip: Trip) -> list[Array]:
 
 def _refined(probe: Probe, trip: Trip) -> list[Array]:
     where = None
-    for window, whole in windows(probe, trip):
+    for window in _windows(probe, trip):
         size = cell_size(probe, window.box(probe.world))
         cells = window_cells(probe, window, size)
         outcome = refine(cells, trip)
         where = outcome.where
         if outcome.edges is not None:
-            roadmap = assemble(cells, outcome.edges, size)
-            if found := ways(probe, trip, roadmap, np.inf, np.inf)[0]:
+            ways = Ways(probe, trip, assemble(cells, outcome.edges, size), math.inf, math.inf)
+            if found := _all_of(ways.first(), ways):
                 return found
         if outcome.sealed:
             assert where is not None
             end = "start" if np.array_equal(where, trip.points[0]) else "goal"
             message = f"no free route: the {end} is shut in, with no gap {_width(probe)} wide"
             raise NoRoute(message, True, where)
-        if whole or not outcome.cramped:
+        if not outcome.cramped or _is_whole(probe, window):
             break
     beside = "" if where is None else f"; the way is tightest at {probe.world.describe(where)}"
     raise NoRoute(f"found no free route {_width(probe)} wide{beside}", False, where)

@@ -2,18 +2,21 @@
 
 from __future__ import annotations
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
-from gusto_planner.compiled import IndexVector, Matrix, Vector, kernel
-from gusto_planner.search.route.probe import FITS, new_stack, passes, way_out
+from gusto_planner.compiled import IndexVector, Matrix, Vector, inner, kernel
+from gusto_planner.search.route.probe import FITS, new_stack, passes
 from gusto_planner.world.geometry import Geometry
-from gusto_planner.world.triples import apart, minus, moved, place_of
+from gusto_planner.world.queries import distance_at
+from gusto_planner.world.triples import apart, dot, minus, moved, place_of, set_place
 
 _LOOKS = 25
 """Points along a straight line."""
 _LINKS = 8
+START_COLLIDES, GOAL_COLLIDES = -1, -2
 
 
 class Trip(NamedTuple):
@@ -32,7 +35,39 @@ class Links(NamedTuple):
 
 
 @kernel
-def in_sight(g: Geometry, radius: float, trip: Trip) -> int:
+def survey(g: Geometry, radius: float, start: Matrix, goals: Matrix) -> tuple[Matrix, Vector, int]:
+    """The trip to the goals worth heading for, nearest first, and which of them is `_in_sight`.
+
+    In place of that number comes `START_COLLIDES`, or `GOAL_COLLIDES` if they all do.
+    """
+    points, room = np.empty((len(goals) + 1, start.shape[1])), np.empty(len(goals) + 1)
+    here, roomiest = place_of(start, 0), -math.inf
+    set_place(points, 0, here)
+    for k in range(len(goals)):
+        goal, place = place_of(goals, k), k + 1
+        while place > 1 and apart(here, goal) < apart(here, place_of(points, place - 1)):
+            set_place(points, place, place_of(points, place - 1))
+            place -= 1
+        set_place(points, place, goal)
+    span, count = apart(here, place_of(points, len(goals))), 0
+    for k in range(len(points)):
+        x, y, z = place_of(points, k)
+        finite = math.isfinite(x + y + z)
+        room[k] = distance_at(g, x, y, z, 0.0, 2 * radius + span) if finite else -math.inf
+        roomiest = max(roomiest, room[k]) if k else roomiest
+    if min(room[0], roomiest) < 0:
+        return points, room, START_COLLIDES if room[0] < 0 else GOAL_COLLIDES
+    for k in range(len(points)):
+        if k == 0 or room[k] >= min(FITS * radius, roomiest):
+            set_place(points, count, place_of(points, k))
+            # An end that touches something still needs an empty ball, however small, to leave by.
+            room[count] = max(room[k], 1e-6 * span + 1e-9)
+            count += 1
+    return points[:count], room[:count], _in_sight(g, radius, Trip(points[:count], room[:count]))
+
+
+@inner
+def _in_sight(g: Geometry, radius: float, trip: Trip) -> int:
     """The first goal to which the line is free, but for the way out of a cramped end, or 0."""
     start, stack = place_of(trip.points, 0), new_stack()
     room, need = np.empty(_LOOKS), np.empty(_LOOKS)
@@ -43,7 +78,8 @@ def in_sight(g: Geometry, radius: float, trip: Trip) -> int:
         room[0], room[-1], need[0], free = trip.room[0], trip.room[goal], trip.room[0], True
         for k in range(1, _LOOKS):
             if free and k < _LOOKS - 1:
-                room[k] = way_out(g, moved(start, float(k), step), limit)[0]
+                x, y, z = moved(start, float(k), step)
+                room[k] = distance_at(g, x, y, z, 0.0, limit)
                 free = room[k] >= FITS * min(room[0], room[-1], radius)
             need[k] = max(need[k - 1], room[k])
         # The distance may be short only on the way up from one end or down to the other.
@@ -63,21 +99,25 @@ def in_sight(g: Geometry, radius: float, trip: Trip) -> int:
 @kernel
 def link(
     g: Geometry, radius: float, trip: Trip, points: Matrix, room: Vector, reach: float
-) -> Links:
-    """Join each end of the trip to the nearest `points` that it can get to, within `reach`."""
+) -> tuple[IndexVector, IndexVector, Vector]:
+    """The `Links` from each end to the nearest `points` that it can get to, within `reach`."""
     most, count, stack = _LINKS * len(trip.points), 0, new_stack()
     ends, nodes, lengths = np.empty(most, np.intp), np.empty(most, np.intp), np.empty(most)
-    close, gaps = np.empty(_LINKS + 1, np.intp), np.empty(_LINKS + 1)
+    close, squares = np.empty(_LINKS + 1, np.intp), np.empty(_LINKS + 1)
     for end in range(len(trip.points)):
-        here, found = place_of(trip.points, end), 0
+        here, found, bar = place_of(trip.points, end), 0, reach**2
         for node in range(len(points)):
-            gap, place = apart(here, place_of(points, node)), found
-            while place and gap < gaps[place - 1]:
-                close[place], gaps[place], place = close[place - 1], gaps[place - 1], place - 1
-            close[place], gaps[place], found = node, gap, min(found + 1, _LINKS)
-        for k in range(found):
-            there, at = place_of(points, close[k]), room[close[k]]
-            if gaps[k] <= reach and passes(g, radius, here, there, trip.room[end], at, True, stack):
-                ends[count], nodes[count], lengths[count] = end, close[k], gaps[k]
+            offset = minus(place_of(points, node), here)
+            square, place = dot(offset, offset), found
+            if square <= bar:
+                while place and square < squares[place - 1]:
+                    close[place], squares[place] = close[place - 1], squares[place - 1]
+                    place -= 1
+                close[place], squares[place], found = node, square, min(found + 1, _LINKS)
+                bar = squares[_LINKS - 1] if found == _LINKS else bar
+        for node in close[:found]:
+            there = place_of(points, node)
+            if passes(g, radius, here, there, trip.room[end], room[node], True, stack):
+                ends[count], nodes[count], lengths[count] = end, node, apart(here, there)
                 count += 1
-    return Links(ends[:count], nodes[:count], lengths[:count])
+    return ends[:count], nodes[:count], lengths[:count]

@@ -43,6 +43,7 @@ def test_paths_and_parts_agree_with_scipy(limit, power):
     random = np.random.default_rng(0)
     edges = np.unique(np.sort(random.integers(400, size=(2, 700)), axis=0), axis=1)
     lengths = random.uniform(0.1, 1, edges.shape[1]) ** power
+    lengths = lengths.astype(np.float32).astype(float)
     matrix = coo_matrix((lengths, tuple(edges)), shape=(400, 400))
     begin, nowhere = np.full((2, 400), np.inf)
     begin[7] = 0.0
