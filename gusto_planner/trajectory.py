@@ -4,12 +4,13 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from gusto_planner.arrays import Array, ProblemError, finite, settle
-from gusto_planner.compiled import Matrix, Vector, kernel
+from gusto_planner.compiled import Matrix, Vector, inner, kernel, leaf
 from gusto_planner.models.base import Model
 
 _HERMITE = np.array([[1.0, 0, 0, 0], [0, 1, 0, 0], [-3, -2, 3, -1], [2, 1, -2, 1]])
@@ -28,6 +29,15 @@ def hermite_weights(fraction: Array) -> Array:
     powers[..., 2] = square = fraction * fraction
     powers[..., 3] = square * fraction
     return np.asarray((powers @ _DERIVATIVES).reshape(*fraction.shape, 3, 4))
+
+
+class Spline(NamedTuple):
+    """A trajectory's states, for compiled code. `quaternion` is the first column of one, or -1."""
+
+    time: Vector
+    state: Matrix
+    rates: Matrix
+    quaternion: int
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,11 +72,7 @@ class Trajectory:
     def sample(self, time: ArrayLike) -> tuple[Array, Array]:
         """The state and the control at one time or at many. Outside the flight, its nearest end."""
         when = np.array(time, float)
-        where = self.model.states.get("orientation")
-        state, control = _sample(
-            self.time, self.state, self.rates, self.control, where.start if where else -1,
-            when.ravel(),
-        )  # fmt: skip
+        state, control = _sample(spline_of(self), self.control, when.ravel())
         if when.ndim == 1:
             return state, control
         return state.reshape(when.shape + state.shape[1:]), control.reshape(
@@ -88,36 +94,67 @@ class Trajectory:
         return self.model.rates(self.state, self.control)
 
 
+def unchecked(model: Model, time: Array, state: Array, control: Array, **more: Array) -> Trajectory:
+    """A trajectory of the planner's own arrays, not checked or copied; `more` may give `rates`."""
+    made = object.__new__(Trajectory)
+    vars(made).update(more, model=model, time=time, state=state, control=control)
+    return made
+
+
+def spline_of(flight: Trajectory) -> Spline:
+    """What `states_at` needs of a trajectory."""
+    where = flight.model.states.get("orientation")
+    return Spline(flight.time, flight.state, flight.rates, where.start if where else -1)
+
+
 def _rises(time: Array) -> bool:
     return (times := time.tolist()) == sorted(times)
 
 
 @kernel
-def _sample(
-    time: Vector, state: Matrix, rate: Matrix, control: Matrix, quaternion: int, when: Vector
-) -> tuple[Matrix, Matrix]:
-    states = np.empty((len(when), state.shape[1]))
+def _sample(spline: Spline, control: Matrix, when: Vector) -> tuple[Matrix, Matrix]:
     controls, k = np.empty((len(when), control.shape[1])), 0
     for i in range(len(when)):
-        now = 0.0 if when[i] < 0 else time[-1] if when[i] > time[-1] else when[i]
-        if not time[k] <= now < time[k + 1]:
-            k, high = 0, len(time) - 2
-            while k < high:
-                middle = (k + high + 1) >> 1
-                k, high = (middle, high) if time[middle] <= now else (k, middle - 1)
-        step = time[k + 1] - time[k]
-        late = (now - time[k]) / step if step > 0 else 1.0
-        early = 1 - late
-        a, b = early * early * (1 + 2 * late), late * late * (3 - 2 * late)
-        c, d = step * late * early * early, -step * late * late * early
-        for j in range(state.shape[1]):
-            ends = a * state[k, j] + b * state[k + 1, j]
-            states[i, j] = ends + c * rate[k, j] + d * rate[k + 1, j]
+        k, late = _locate(spline.time, when[i], k)
         for j in range(control.shape[1]):
             controls[i, j] = control[k, j] + late * (control[k + 1, j] - control[k, j])
-        if quaternion >= 0:
-            q = states[i, quaternion:]
-            length = np.sqrt(q[0] ** 2 + q[1] ** 2 + q[2] ** 2 + q[3] ** 2)
+    return states_at(spline, when, 0, spline.state.shape[1]), controls
+
+
+@inner
+def states_at(spline: Spline, when: Vector, first: int, stop: int) -> Matrix:
+    """The columns from `first` up to `stop` of the state, at each time."""
+    states = np.empty((len(when), stop - first))
+    _write_states(spline, when, first, states)
+    return states
+
+
+@leaf
+def _write_states(spline: Spline, when: Vector, first: int, states: Matrix) -> None:
+    (time, state, rates, quaternion), k = spline, 0
+    for i in range(len(when)):
+        k, late = _locate(time, when[i], k)
+        early, step = 1 - late, time[k + 1] - time[k]
+        a, b = early * early * (1 + 2 * late), late * late * (3 - 2 * late)
+        c, d = step * late * early * early, -step * late * late * early
+        x, y, v, w = state[k, first:], state[k + 1, first:], rates[k, first:], rates[k + 1, first:]
+        for j in range(states.shape[1]):
+            states[i, j] = a * x[j] + b * y[j] + c * v[j] + d * w[j]
+        if first <= quaternion < first + states.shape[1]:
+            q = states[i, quaternion - first :]
+            length = np.sqrt(q[0] * q[0] + q[1] * q[1] + q[2] * q[2] + q[3] * q[3])
             for j in range(4):
                 q[j] /= length
-    return states, controls
+
+
+@leaf
+def _locate(time: Vector, when: float, k: int) -> tuple[int, float]:
+    """The interval of a time, which is often the last one's, `k`; and the share of it gone by."""
+    now = 0.0 if when < 0 else time[-1] if when > time[-1] else when
+    if not time[k] <= now < time[k + 1]:
+        k, high = 0, len(time) - 2
+        while k < high:
+            middle = (k + high + 1) >> 1
+            k, high = (middle, high) if time[middle] <= now else (k, middle - 1)
+    step = time[k + 1] - time[k]
+    return k, (now - time[k]) / step if step > 0 else 1.0

@@ -52,8 +52,10 @@ def _blocked_hint(problem: Problem, center: Array) -> str:
 
 def _escape_warning(problem: Problem, trajectory: Trajectory) -> str:
     """A warning if, with no keep-in zones, a flight from within a mesh's bounds leaves them all."""
-    meshes = [item for item in problem.world.obstacles if isinstance(item, Mesh)]
-    if len(problem.world.keep_in) or not meshes:
+    world = problem.world
+    if not world.faceted or len(world.keep_in):
+        return ""
+    if not (meshes := [item for item in world.obstacles if isinstance(item, Mesh)]):
         return ""
     times = np.linspace(0, trajectory.duration, _SAMPLES)
     path = trajectory.sample(times)[0][:, problem.model.states["position"]]

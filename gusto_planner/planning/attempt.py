@@ -12,7 +12,8 @@ from gusto_planner.models.actuated import actuated
 from gusto_planner.models.proximity import Plume
 from gusto_planner.options import Options
 from gusto_planner.planning.candidate import BlockSolver, Candidate
-from gusto_planner.planning.output import as_trajectory
+from gusto_planner.planning.diagnose import stop_rooms
+from gusto_planner.planning.output import as_trajectory, solved_result
 from gusto_planner.planning.repair import Setup, repaired, sharpened
 from gusto_planner.problem import PROPELLANT, Problem
 from gusto_planner.result import Iteration, Result, Status
@@ -31,11 +32,15 @@ class Attempts:
     """Tries guesses for one problem, and keeps the history of all their iterations."""
 
     def __init__(
-        self, problem: Problem, options: Options, history: list[Iteration] | None = None
+        self,
+        problem: Problem,
+        options: Options,
+        history: list[Iteration] | None = None,
     ) -> None:
         self._problem, self._options = problem, options
         self.history = [] if history is None else history
-        self._solve = BlockSolver(problem, self.history).solve
+        self.rooms = stop_rooms(problem)
+        self._solve = BlockSolver(problem, self.history, self.rooms).solve
 
     def run(
         self, guess: InitialGuess, warm: bool = False, to_beat: float = np.inf
@@ -55,7 +60,7 @@ class Attempts:
             # A layout is a constraint like the others: it is put in once a plan breaks it.
             best = self._best(problem, [guess], warm)
             result, verdict, guess = self._refine(problem, best, warm, to_beat)
-            if verdict is None or verdict.kinds != {"thrusters"}:
+            if verdict is None or verdict.ok or verdict.kinds != {"thrusters"}:
                 return result
         assert isinstance(problem.model, FreeFlyer)
         if problem.model.mean_motion and (result := self._turning_slowly(problem, guess, to_beat)):
@@ -140,24 +145,11 @@ class Attempts:
 def _solved(
     problem: Problem, candidate: Candidate, trajectory: Trajectory, verdict: Verdict
 ) -> Result:
-    shot, costate = None not in candidate.residuals, candidate.costate
+    grid, costate, count = candidate.guess.grid, candidate.costate, len(problem.waypoints)
     if len(costate) < len(time := trajectory.time):
-        costate = np.column_stack(
-            [np.interp(time, candidate.guess.grid.time, p) for p in costate.T]
-        )
-    grid, count = candidate.guess.grid, len(problem.waypoints)
-    return Result(
-        status=Status.SOLVED,
-        trajectory=trajectory,
-        cost=verdict.cost,
-        shooting=shot,
-        costate=costate,
-        propellant=verdict.propellant,
-        delta_v=verdict.delta_v,
-        waypoint_times=tuple(grid.time[grid.ends[:count] + 1].tolist()),
-        waypoint_order=tuple(range(count)),
-        residual=max(r or 0.0 for r in candidate.residuals) if shot else None,
-    )
+        costate = np.column_stack([np.interp(time, grid.time, p) for p in costate.T])
+    times = grid.time[grid.ends[:count] + 1].tolist() if count else ()
+    return solved_result(trajectory, verdict, costate, candidate.residuals, times, range(count))
 
 
 def _failed(candidate: Candidate, verdict: Verdict) -> Result:

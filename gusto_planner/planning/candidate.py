@@ -20,7 +20,6 @@ from gusto_planner.solve.gusto import run_gusto
 from gusto_planner.solve.shooting import Outcome, shoot
 from gusto_planner.solve.trust import FIRST_REGION
 from gusto_planner.system import System
-from gusto_planner.targets import Near
 from gusto_planner.transcribe.blocks import (
     NEGLIGIBLE,
     Block,
@@ -32,8 +31,8 @@ from gusto_planner.transcribe.curves import SAMPLES
 from gusto_planner.transcribe.linearization import Linearization
 from gusto_planner.transcribe.margins import Margins
 from gusto_planner.transcribe.transcription import Transcription
-from gusto_planner.verify.clearance import room
 from gusto_planner.verify.rules import unsafe_at_goal
+from gusto_planner.visits import exact_position
 
 
 @dataclass(eq=False)
@@ -50,12 +49,15 @@ class Candidate:
 
 
 class BlockSolver:
-    """Solves the variants of one `problem`, and adds each iteration to `history`."""
+    """Solves the variants of one `problem`, and adds each iteration to `history`.
 
-    def __init__(self, problem: Problem, history: list[Iteration]) -> None:
+    `rooms` are the problem's `stop_rooms`.
+    """
+
+    def __init__(self, problem: Problem, history: list[Iteration], rooms: list[float]) -> None:
         self._problem, self.history = problem, history
         self._number = 0
-        self._end_rooms = _end_rooms(problem)
+        self._end_rooms = rooms[0], np.inf if exact_position(problem.goal) is None else rooms[-1]
 
     def _margins(self, setup: Setup) -> Margins:
         problem, ends = self._problem, setup.guess.grid.ends
@@ -69,10 +71,10 @@ class BlockSolver:
     def solve(self, problem: Problem, setup: Setup, warm: bool, to_beat: float) -> Candidate | None:
         """Solve the blocks apart if they allow it. A free time ties them, unless one decides it."""
         self._number, guess = self.history[-1].attempt + 1 if self.history else 0, setup.guess
-        solve = partial(self._solve_blocks, problem, setup, warm, to_beat)
         blocks = independent_blocks(System.planned(problem))
         if not guess.grid.free or len(blocks) == 1:
-            return solve(blocks)
+            return self._solve_blocks(problem, setup, warm, to_beat, blocks)
+        solve = partial(self._solve_blocks, problem, setup, warm, to_beat)
         if first_block_leads(problem, blocks, guess):
             if isinstance(problem.model, ByMagnitude) and not setup.options.rough:
                 timed = self._solve_in_found_time(problem, setup, to_beat, blocks)
@@ -115,7 +117,7 @@ class BlockSolver:
             waived |= {held: margins.berth for held, rule in pairs if rule in unsafe}
         candidate = Candidate(guess, np.zeros(guess.state.shape))
         if not guess.grid.free:
-            to_beat -= problem.time_weight * guess.grid.time[-1]
+            to_beat -= problem.time_weight * guess.grid.time.item(-1)
         for block in blocks:
             transcription = Transcription(
                 problem, block, guess, options.discretization, margins, waived
@@ -163,21 +165,8 @@ class BlockSolver:
                 penalty=region.penalty,
                 violation=iterate.violation + iterate.drift,
                 verdict=verdict,
-                path=None if at is None else iterate.nodes[:, at] * transcription.scales.node[at],
+                path=None if at is None else iterate.nodes[:, at] * transcription.length,
             )
             self.history.append(iteration)
 
         return run_gusto(transcription, options, log, to_beat)
-
-
-def _end_rooms(problem: Problem) -> tuple[float, float]:
-    """The room at the start, and at the goal if that is one position."""
-    model, world, states = problem.model, problem.world, np.array([problem.start, problem.start])
-    for name, target in problem.goal.items():
-        if isinstance(target, Near):
-            states[1, model.states[name]] = target.center
-    start, goal = room(model, world, states).tolist()
-    port = problem.goal.get("position")
-    if not isinstance(port, Near) or port.radius > 0:
-        return start, np.inf
-    return start, float(room(model, world.still(), states[1:])[0]) if world.moving else goal

@@ -8,7 +8,8 @@ from functools import lru_cache
 import numpy as np
 
 from gusto_planner.arrays import Array, norms
-from gusto_planner.models import MODELS, Airplane, Dubins, FreeFlyer
+from gusto_planner.models import MODELS, Airplane, Dubins, FreeFlyer, Model
+from gusto_planner.models.base import ANGLES, Limit
 from gusto_planner.models.orbit import impulse_response
 from gusto_planner.problem import Problem, stop_names, stops
 from gusto_planner.result import Result, Status
@@ -16,7 +17,7 @@ from gusto_planner.search.guess.legs import free_points, start_part, start_size
 from gusto_planner.search.guess.ways import route_radii
 from gusto_planner.system import System
 from gusto_planner.targets import Near, Target, middle, misses, nearest
-from gusto_planner.verify.clearance import spheres
+from gusto_planner.verify.clearance import room, spheres
 from gusto_planner.verify.rules import unsafe_at_goal
 from gusto_planner.verify.verdict import LIMIT_TOLERANCE, limit_excess, measures
 from gusto_planner.world import World
@@ -24,29 +25,49 @@ from gusto_planner.world import World
 _SLACK = 1e-6
 
 
-def refuse(problem: Problem) -> Result | None:
-    """Why the problem cannot be solved, if that is plain before any planning."""
-    room, center = _tightest(problem, problem.world, problem.start)
-    if room < -1e-9:
+def stop_rooms(problem: Problem) -> list[float]:
+    """The room at the start; then at the centre of each stop, among the things that stand still.
+
+    A stop whose position is no point or ball has -inf.
+    """
+    model, world, asked = problem.model, problem.world, stops(problem)
+    states = problem.start[None].repeat(1 + len(asked), axis=0)
+    for row, targets in enumerate(asked, 1):
+        for name, target in targets.items():
+            if isinstance(target, Near):
+                states[row, model.states[name]] = target.center
+    rooms = room(model, world.still(), states).tolist()
+    for row, targets in enumerate(asked, 1):
+        if not isinstance(targets.get("position"), Near):
+            rooms[row] = -math.inf
+    if world.moving:
+        rooms[0] = room(model, world, states[:1]).item()
+    return rooms  # type: ignore[no-any-return]
+
+
+def refuse(problem: Problem, rooms: list[float]) -> Result | None:
+    """Why a problem with these `stop_rooms` cannot be solved, if that is plain before planning."""
+    if rooms[0] < -1e-9:
+        center = _tightest(problem, problem.world, problem.start)[1]
         thing = problem.world.describe(center)
-        message = f"at the start, the robot overlaps {thing} by {-room:.3g} m"
+        message = f"at the start, the robot overlaps {thing} by {-rooms[0]:.3g} m"
         return Result(status=Status.START_IN_COLLISION, message=message, trouble=center)
-    needed = min(problem.clearance, room)
-    return cramped_stop(problem, needed) or _past_limits(problem) or _cannot_brake(problem, needed)
+    needed = min(problem.clearance, rooms[0])
+    cramped = cramped_stop(problem, rooms, needed)
+    return cramped or _past_limits(problem) or _cannot_brake(problem, rooms[0], needed)
 
 
-def cramped_stop(problem: Problem, needed: float) -> Result | None:
+def cramped_stop(problem: Problem, rooms: list[float], needed: float) -> Result | None:
     """The first waypoint, or else the goal, that has less room than `needed`."""
-    for name, targets in _named_stops(problem).items():
-        if problem.approach is not None and name == "the goal":
+    for number, targets in enumerate(stops(problem)):
+        is_goal = number == len(problem.waypoints)
+        if is_goal and problem.approach is not None:
             needed = min(needed, problem.approach.clearance)
-        if result := _blocked(problem, name, targets, needed):
+        if rooms[1 + number] >= needed and not (is_goal and problem.world.moving):
+            continue
+        if result := _blocked(problem, stop_names(problem)[number], targets, needed):
             return result
     return None
-
-
-def _named_stops(problem: Problem) -> dict[str, dict[str, Target]]:
-    return dict(zip(stop_names(problem), stops(problem), strict=True))
 
 
 def _tightest(
@@ -76,7 +97,7 @@ def _blocked(
         state = problem.start.copy()
         for part, value in exact.items():
             state[model.states[part]] = value
-        room, center = _tightest(problem, world, state, time)
+        gap, center = _tightest(problem, world, state, time)
     elif inner == 0 < outer or world.distance(center[None], np.array([time]))[0] >= inner + needed:
         return None
     else:
@@ -84,14 +105,14 @@ def _blocked(
         points = free_points(
             target, start_part(problem, "position"), world, inner + needed - _SLACK
         )
-        room = float(world.distance(points[:1] if len(points) else center[None])[0]) - inner
-    if room >= needed - _SLACK:
+        gap = float(world.distance(points[:1] if len(points) else center[None])[0]) - inner
+    if gap >= needed - _SLACK:
         return None
     thing = world.describe(center, time)
-    if room < 0:
-        message = f"at {name}, the robot overlaps {thing} by {-room:.3g} m"
+    if gap < 0:
+        message = f"at {name}, the robot overlaps {thing} by {-gap:.3g} m"
     else:
-        message = f"at {name}, the robot is {room:.3g} m from {thing}, and needs {needed:.3g} m"
+        message = f"at {name}, the robot is {gap:.3g} m from {thing}, and needs {needed:.3g} m"
     if "position" not in exact:
         message += "; no other point of the set was found to be free"
     return Result(status=Status.GOAL_IN_COLLISION, message=message, trouble=center)
@@ -102,40 +123,54 @@ def _infeasible(message: str, trouble: Array | None = None) -> Result:
 
 
 def _past_limits(problem: Problem) -> Result | None:
-    model, stopping = problem.model, _named_stops(problem)
-    for limit in model.limits():
-        if limit.part not in model.states:
-            continue
-        values = {"the start": start_part(problem, limit.part)}
-        inmost = 0.0 if limit.minimum is None else (limit.minimum + limit.maximum) / 2
-        for name, targets in stopping.items():
+    model, start = problem.model, problem.start.tolist()
+    for limit in _state_limits(model):
+        values = [(-1, start[model.states[limit.part]])]
+        for number, targets in enumerate(stops(problem)):
             if limit.part in targets:
-                wanted = np.array([inmost] * len(values["the start"]))
-                values[name] = nearest(limit.part, targets[limit.part], wanted)
-        for name, value in values.items():
-            if (excess := float(limit_excess(limit, value))) > LIMIT_TOLERANCE:
+                values.append((number, _inmost(limit, targets[limit.part]).tolist()))
+        for number, value in values:
+            if (excess := limit_excess(limit, value)) > LIMIT_TOLERANCE:
+                name = "the start" if number < 0 else stop_names(problem)[number]
                 return _infeasible(f"at {name}, {limit.part} is {excess:.1%} past its limit")
-    if problem.constraints:
-        function, rules = measures(System.of(problem))
-        breaches = function(problem.start[None], np.zeros((1, model.control_size)))[1][0]
-        own = {rule.name for rule in problem.constraints}
-        for rule, breach in zip(rules, breaches, strict=True):
-            if rule in own and breach > LIMIT_TOLERANCE:
-                return _infeasible(f"at the start, {rule} is broken by {breach:.3g}")
+    if not problem.constraints:
+        return None
+    function, rules = measures(System.of(problem))
+    breaches = function(problem.start[None], np.zeros((1, model.control_size)))[1][0].tolist()
+    own = {rule.name for rule in problem.constraints}
+    for rule, breach in zip(rules, breaches, strict=True):
+        if breach > LIMIT_TOLERANCE and rule in own:
+            return _infeasible(f"at the start, {rule} is broken by {breach:.3g}")
     if problem.approach is None and (unsafe := unsafe_at_goal(problem)):
         return _infeasible(f"at the goal, {unsafe[0].name} is broken: its drift enters the ball")
     return None
 
 
-def _cannot_brake(problem: Problem, needed: float) -> Result | None:
+@lru_cache(maxsize=64)
+def _state_limits(model: Model) -> list[Limit]:
+    return [limit for limit in model.limits() if limit.part in model.states]
+
+
+def _inmost(limit: Limit, target: Target) -> Array:
+    """The member of a target that lies deepest inside a limit."""
+    if type(target) is Near and not target.radius and limit.part not in ANGLES:
+        return target.center  # type: ignore[no-any-return]
+    deepest = 0.0 if limit.minimum is None else (limit.minimum + limit.maximum) / 2
+    return nearest(limit.part, target, np.full(len(middle(target)), deepest))
+
+
+def _cannot_brake(problem: Problem, first_room: float, needed: float) -> Result | None:
     """At time t the robot is within `a t² / 2` of its drift; more in orbit. Is all that hit?"""
     model = problem.model
-    if not isinstance(model, FreeFlyer) or model.body or problem.approach is not None:
+    if type(model) not in MODELS.values() or not isinstance(model, FreeFlyer):
         return None
-    if type(model) not in MODELS.values():
+    speed, acceleration = start_size(problem, "velocity"), model.max_force / model.mass
+    closing = speed + problem.world.top_speed
+    has_room = first_room - closing**2 / (2 * acceleration) >= needed and not model.mean_motion
+    if has_room or model.body or problem.approach is not None:
         return None
-    velocity, acceleration = start_part(problem, "velocity"), model.max_force / model.mass
-    horizon = min((norms(velocity) + problem.world.top_speed) / acceleration, problem.final_time[0])
+    velocity = start_part(problem, "velocity")
+    horizon = min(closing / acceleration, problem.final_time[0])
     if "velocity" in (goal := stops(problem)[-1]) and not model.mean_motion:
         horizon = max(
             horizon,
@@ -156,19 +191,18 @@ def _cannot_brake(problem: Problem, needed: float) -> Result | None:
     worst = best.argmin()
     thing = problem.world.describe(points[worst], times[worst])
     message = f"the robot can neither brake nor swerve in time to clear {thing}"
-    return _infeasible(f"at {norms(velocity):.3g} m/s {message}", points[worst])
+    return _infeasible(f"at {speed:.3g} m/s {message}", points[worst])
 
 
 def time_bound(problem: Problem) -> float:
     """A time that no flight can beat: the vehicle's at its limits, with nothing in the way."""
-    model, goal = problem.model, stops(problem)[-1]
-    bound = 0.0
+    model, goal, bound = problem.model, stops(problem)[-1], 0.0
     if type(model) not in MODELS.values():
         return bound
-    if "position" in goal and isinstance(model, Airplane | Dubins):
-        speed = model.speed if isinstance(model, Dubins) else model.max_speed
-        bound = float(misses("position", goal["position"], start_part(problem, "position"))) / speed
     if not isinstance(model, FreeFlyer):
+        if "position" in goal and isinstance(model, Airplane | Dubins):
+            speed = model.speed if isinstance(model, Dubins) else model.max_speed
+            bound = _way_to(problem, "position", goal["position"]) / speed
         return bound
     attitude = "orientation" if model.dimension == 3 else "yaw"
     moments = _principal_moments(model)
@@ -186,11 +220,14 @@ def time_bound(problem: Problem) -> float:
         if part in goal:
             last = top
             if isinstance(ending := goal.get(rate), Near):
-                last = min(top, gain * float(norms(ending.center) + ending.radius))
+                last = min(top, gain * (math.hypot(*ending.center.tolist()) + ending.radius))
             first = min(top, gain * start_size(problem, rate))
-            distance = float(misses(part, goal[part], start_part(problem, part)))
-            bound = max(bound, _dash(distance, first, last, top, push))
+            bound = max(bound, _dash(_way_to(problem, part, goal[part]), first, last, top, push))
     return bound
+
+
+def _way_to(problem: Problem, name: str, target: Target) -> float:
+    return float(misses(name, target, problem.start[problem.model.states[name]]))
 
 
 @lru_cache(maxsize=64)

@@ -1,6 +1,8 @@
-"""Write a plan as a `Trajectory`, with the samples that its cubics and straight lines need."""
+"""Write a plan as a `Result`, with the samples that its cubics and straight lines need."""
 
 from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
@@ -8,9 +10,10 @@ from gusto_planner.arrays import Array, norms
 from gusto_planner.grid import InitialGuess
 from gusto_planner.models import Model
 from gusto_planner.models.actuated import Actuated
-from gusto_planner.trajectory import Trajectory
+from gusto_planner.result import Result, Status
+from gusto_planner.trajectory import Trajectory, unchecked
 from gusto_planner.verify.thrust import SHORTFALL_TOLERANCE
-from gusto_planner.verify.verdict import fly
+from gusto_planner.verify.verdict import Verdict, fly
 
 _MOST_PIECES = 64
 _BEND = SHORTFALL_TOLERANCE / 8
@@ -19,18 +22,40 @@ _SAG = 0.2
 """The share of the model's tolerance by which the path may stray from a cubic between two."""
 
 
+def solved_result(
+    trajectory: Trajectory,
+    verdict: Verdict,
+    costate: Array,
+    residuals: Sequence[float | None],
+    waypoint_times: Iterable[float],
+    waypoint_order: Iterable[int],
+) -> Result:
+    """The result of a verified plan. A piece of it that was not shot has None for its residual."""
+    shot = [residual for residual in residuals if residual is not None]
+    return Result(
+        status=Status.SOLVED,
+        trajectory=trajectory,
+        cost=verdict.cost,
+        shooting=len(shot) == len(residuals),
+        costate=costate,
+        residual=max(shot) if len(shot) == len(residuals) else None,
+        propellant=verdict.propellant,
+        delta_v=verdict.delta_v,
+        waypoint_times=tuple(waypoint_times),
+        waypoint_order=tuple(waypoint_order),
+    )
+
+
 def as_trajectory(model: Model, plan: InitialGuess) -> Trajectory:
     """The flight of a plan. One in thrusts is written in wrenches, for the flyer itself.
 
     A thrust that turns with the body is not linear in the world frame, and a path in orbit is no
     cubic. Both get more samples than there are nodes.
     """
-    flyer, trajectory = (
-        model.flyer if isinstance(model, Actuated) else model,
-        plan.trajectory(model),
-    )
+    flyer = model.flyer if isinstance(model, Actuated) else model
     if not (in_orbit := getattr(flyer, "mean_motion", 0.0)) and flyer is model:
-        return trajectory
+        return unchecked(model, plan.grid.time.copy(), plan.state.copy(), plan.control.copy())
+    trajectory = plan.trajectory(model)
     pieces = np.ones(len(plan.grid.leg))
     if isinstance(model, Actuated):
         force = norms(model.wrenches(plan.state, plan.control)[:, : model.dimension])

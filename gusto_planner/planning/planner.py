@@ -9,7 +9,7 @@ from threading import Event
 
 import numpy as np
 
-from gusto_planner.arrays import dots
+from gusto_planner.arrays import dots, settle
 from gusto_planner.compiled import load_kernels
 from gusto_planner.models import FreeFlyer
 from gusto_planner.options import DEFAULT_SOLVER, Options, Stopped
@@ -61,7 +61,8 @@ def plan(
     history: list[Iteration] = []
 
     def solve(part: Problem, own: Options) -> Result:
-        return refuse(part) or _solve(part, own, Attempts(part, own, history))
+        attempts = Attempts(part, own, history)
+        return refuse(part, attempts.rooms) or _solve(part, own, attempts)
 
     try:
         options.check()
@@ -69,7 +70,8 @@ def plan(
         result = advised(problem, result)
     except Stopped as stop:
         result = Result(status=stop.status, message=str(stop))
-    return replace(result, history=tuple(history), solve_seconds=options.elapsed())
+    settle(result, history=tuple(history), solve_seconds=options.elapsed())
+    return result
 
 
 def _solve(problem: Problem, options: Options, attempts: Attempts) -> Result:
@@ -100,7 +102,7 @@ def _solve(problem: Problem, options: Options, attempts: Attempts) -> Result:
     if result.solved:
         return result
     # From inside the clearance, a stop inside it was worth a try. Now it is the likely cause.
-    if cramped := cramped_stop(problem, problem.clearance):
+    if cramped := cramped_stop(problem, attempts.rooms, problem.clearance):
         return cramped
     # Time is named as the cause only if more of it gives a plan.
     advice = _time_advice(problem, options, longest)

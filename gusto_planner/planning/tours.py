@@ -15,7 +15,8 @@ import numpy as np
 from gusto_planner.arrays import Array, Indices, norms
 from gusto_planner.models import FreeFlyer
 from gusto_planner.options import Options
-from gusto_planner.planning.diagnose import refuse
+from gusto_planner.planning.diagnose import refuse, stop_rooms
+from gusto_planner.planning.output import solved_result
 from gusto_planner.problem import BEST, Problem, stop_names, stops
 from gusto_planner.result import Result, Status
 from gusto_planner.search.tour.itinerary import Itinerary, Unreachable, itinerary
@@ -42,13 +43,15 @@ def is_tour(problem: Problem) -> bool:
     """Whether a problem leaves its order or a viewpoint to the planner, or has a dwell."""
     if problem.waypoint_order == BEST and len(problem.waypoints) > 1:
         return True
-    asked = (*problem.waypoints, problem.goal) if isinstance(problem.model, FreeFlyer) else ()
-    return any(stop.get("dwell") or needs_viewpoint(stop) for stop in asked)
+    for stop in (*problem.waypoints, problem.goal):
+        if stop.get("dwell") or needs_viewpoint(stop):
+            return isinstance(problem.model, FreeFlyer)
+    return False
 
 
 def choose_itinerary(problem: Problem, options: Options) -> Itinerary | Result:
     """A tour's order and viewpoints, or why it has none."""
-    if refusal := refuse(problem):
+    if refusal := refuse(problem, stop_rooms(problem)):
         return refusal
     try:
         return itinerary(problem, options.check)
@@ -115,7 +118,7 @@ class _Tour:
                     np.array([state] * 2),
                     np.zeros((2, own.model.control_size)),
                 )
-                result = Result(status=Status.SOLVED, trajectory=still, shooting=True)
+                result = Result(status=Status.SOLVED, trajectory=still, residual=0.0)
             else:
                 result = self._plan(own, stretch, left if total is not None else longest)
             if result.trajectory is None:
@@ -195,7 +198,7 @@ class _Tour:
     def whole(self) -> Result:
         """The flight made so far as one plan, verified from end to end."""
         time, state, control, costate = map(np.concatenate, zip(*self._parts, strict=True))
-        trajectory, results = Trajectory(self._problem.model, time, state, control), self._results
+        trajectory = Trajectory(self._problem.model, time, state, control)
         if not (verdict := verify(self._problem, trajectory)).ok:
             cause = self._renamed(verdict.faults[0], np.arange(len(self._stops)))
             return Result(
@@ -203,19 +206,9 @@ class _Tour:
                 message=f"no safe plan was found: {cause}",
                 trouble=verdict.trouble,
             )
-        shot = all(result.shooting for result in results)
-        return Result(
-            status=Status.SOLVED,
-            trajectory=trajectory,
-            cost=verdict.cost,
-            shooting=shot,
-            costate=costate,
-            residual=max(result.residual or 0.0 for result in results) if shot else None,
-            propellant=verdict.propellant,
-            delta_v=verdict.delta_v,
-            waypoint_times=tuple(self._times[place] for place in np.argsort(self._order)),
-            waypoint_order=tuple(self._order),
-        )
+        residuals = [result.residual for result in self._results]
+        times = [self._times[place] for place in np.argsort(self._order)]
+        return solved_result(trajectory, verdict, costate, residuals, times, self._order)
 
 
 def _dwell(start: Array, arrival: Trajectory, seconds: float) -> Trajectory:

@@ -11,11 +11,12 @@ from gusto_planner.arrays import Array, ProblemError
 from gusto_planner.models.base import Model, symbols
 from gusto_planner.models.batch import Batch
 from gusto_planner.system import body
-from gusto_planner.trajectory import Trajectory
-from gusto_planner.verify.proof import ROUNDS, first_stretches, prove
+from gusto_planner.trajectory import Trajectory, spline_of
+from gusto_planner.verify.proof import FOUND, first_stretches, first_terms, prove
 from gusto_planner.world import World
 
 _SAMPLES = 160
+_NO_CENTERS = np.empty((0, 1, 3))
 
 
 @dataclass(frozen=True)
@@ -45,6 +46,8 @@ def spheres(model: Model, states: Array) -> tuple[Array, Array]:
 def room(model: Model, world: World, states: Array, times: Array | None = None) -> Array:
     """The distance from the robot's surface to the nearest thing, in each state."""
     centers, radii = spheres(model, states)
+    if len(radii) == 1:
+        return np.asarray(world.distance(centers[:, 0], times) - radii[0])
     when = None if times is None else np.repeat(times, len(radii))
     distance = world.distance(centers.reshape(-1, model.dimension), when)
     return np.asarray((distance.reshape(-1, len(radii)) - radii).min(axis=1))
@@ -70,22 +73,18 @@ def find_conflict(
     A flight that begins inside the clearance may go no deeper, and must hold it once it is out.
     The proof covers the time between samples, so that no wall is too thin to be found.
     """
-    if world.dimension is None:
+    model, dimension = trajectory.model, world.dimension
+    if dimension is None:
         return None
-    if world.dimension != trajectory.model.dimension:
-        raise ProblemError("world", f"is {world.dimension}D, but the flight is not")
-    since = min(max(float(since), 0.0), trajectory.duration)
-    times = first_stretches(trajectory.time, since, _SAMPLES)
-    terms, found = np.array([clearance, *berth, np.nan, np.inf]), None
-    for number in range(ROUNDS):
-        instants = times.ravel()
-        centers, radii = spheres(trajectory.model, trajectory.sample(instants)[0])
-        centers = np.ascontiguousarray(centers)
-        times, sample, sphere, needed = prove(
-            world.geometry, world.turns, times, centers, radii, terms, number
-        )
-        if sample >= 0:
-            found = Conflict(float(instants[sample]), centers[sample, sphere], float(needed))
-        if not len(times):
-            break
-    return found
+    if dimension != model.dimension:
+        raise ProblemError("world", f"is {dimension}D, but the flight is not")
+    (function, radii), spline = _body(model), spline_of(trajectory)
+    times, terms = first_stretches(trajectory.time, since, _SAMPLES), first_terms(clearance, *berth)
+    centers, column = _NO_CENTERS, model.states["position"].start
+    while len(times):
+        if function is not None:
+            centers = function(trajectory.sample(times.ravel())[0])[0]
+            centers = centers.reshape(-1, len(radii), dimension)
+        times = prove(world.geometry, world.turns, spline, column, times, centers, radii, terms)
+    time, needed, *center = terms[FOUND : FOUND + 2 + dimension].tolist()
+    return None if time < 0 else Conflict(time, np.array(center), needed)

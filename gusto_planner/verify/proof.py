@@ -1,4 +1,4 @@
-"""One round of the clearance proof.
+"""The clearance proof.
 
 Each sample proves a ball to be free. A stretch between two samples is clear if the balls at its
 ends cover it. One that they do not cover is cut up and tried again in the next round.
@@ -10,27 +10,38 @@ import math
 
 import numpy as np
 
-from gusto_planner.compiled import IndexMatrix, Matrix, Tensor3, Vector, inner, kernel, leaf
+from gusto_planner.compiled import Matrix, Tensor3, Vector, kernel, leaf
+from gusto_planner.trajectory import Spline, states_at
 from gusto_planner.world.geometry import Geometry
 from gusto_planner.world.queries import distance_at, least_between
-from gusto_planner.world.triples import place_of
+from gusto_planner.world.triples import apart, place_of
 
 TOLERANCE = 2e-4
 """Metres by which the clearance may be missed; never more than half of it, so never a touch."""
-ROUNDS = 8
-CLEARANCE, BERTH_TIME, BERTH_CLEARANCE, FIRST_ROOM, OUT = range(5)
+CLEARANCE, BERTH_TIME, BERTH_CLEARANCE, FIRST_ROOM, OUT, ROUND, FOUND = range(7)
 """The terms of a proof. The first round finds the room at the start, and every round may find an
-earlier time at which the flight is out of the clearance."""
+earlier time at which the flight is out of the clearance. From `FOUND` on is the first conflict so
+far: its time, or -1, the room that it needs, and the centre of its sphere."""
+_LEAST, _SPHERE, _PROVEN = range(3)
+"""At each sample: the least room, the sphere that has it, and a bound up to the next sample."""
+_ROUNDS = 8
+_FORESIGHT = 4.0
+"""A query looks this many times as far as it must, so that its free ball holds later samples."""
 _SKIN = 1e-6
 _CUTS = 6
 # The instants at which the needed room changes are found in this many rounds, and no more finely.
 _ROUNDS_FOR_CHANGES = 3
 
 
+def first_terms(clearance: float, berth_time: float, berth_clearance: float) -> Vector:
+    """The terms with which a proof begins."""
+    return np.array([clearance, berth_time, berth_clearance, math.nan, math.inf, 0, -1, 0, 0, 0, 0])
+
+
 @kernel
 def first_stretches(knots: Vector, since: float, samples: int) -> Matrix:
     """A row of even times for each interval from `since` on, with about `samples` in all."""
-    count = 0
+    count, since = 0, min(max(since, 0.0), knots[-1])
     for k in range(1, len(knots)):
         count += knots[k] > max(knots[k - 1], since)
     cuts = max(-(-samples // count), 2) if count else 2
@@ -44,78 +55,98 @@ def first_stretches(knots: Vector, since: float, samples: int) -> Matrix:
 
 @kernel
 def prove(
-    g: Geometry,
-    turns: Vector,
-    times: Matrix,
-    centers: Tensor3,
-    radii: Vector,
-    terms: Vector,
-    number: int,
-) -> tuple[Matrix, int, int, float]:
-    """Round `number`, on rows of even `times`, with the body's `centers` [times, spheres, axes].
+    g: Geometry, turns: Vector, flight: Spline, column: int, times: Matrix, centers: Tensor3,
+    radii: Vector, terms: Vector,
+) -> Matrix:  # fmt: skip
+    """A round on rows of even `times`, with the body's `centers` [times, spheres, axes].
 
-    `turns` are the rising times at which some obstacle changes its velocity.
-
-    Returns the rows for the next round. Then, if a sample is in conflict, the first such sample,
-    its sphere and the room that it needs; else the sample is -1.
+    Returns the rows for the next round. With no centres, the body is a ball about the position,
+    which begins at `column` of the `flight`, and all the rounds are made. `turns` are the rising
+    times at which some obstacle changes its velocity.
     """
+    is_ball = not len(centers)
+    while len(times):
+        rows, width = times.shape
+        if is_ball:
+            positions = states_at(flight, times.reshape(times.size), column, column + g.dimension)
+            centers = positions.reshape((times.size, 1, g.dimension))
+        rooms, unsure = np.empty((rows, width, 3)), np.empty((rows * (width - 1), _CUTS + 1))
+        _measure(g, turns, times, centers, radii, terms[CLEARANCE], rooms)
+        times = unsure[: _judge(times, centers, radii, rooms, terms, unsure)]
+        if not is_ball:
+            break
+    return times
+
+
+@leaf
+def _judge(
+    times: Matrix, centers: Tensor3, radii: Vector, rooms: Tensor3, terms: Vector, unsure: Matrix
+) -> int:
+    """Note the first conflict. Write the stretches before it that are `unsure`, and count them."""
     rows, width = times.shape
-    least, sphere, proven = _rooms(g, turns, times, centers, radii, terms)
-    if number == 0:
-        terms[FIRST_ROOM] = least[0, 0]
+    rough, last = terms[ROUND] < _ROUNDS_FOR_CHANGES, terms[ROUND] == _ROUNDS - 1
+    if terms[ROUND] == 0:
+        terms[FIRST_ROOM] = rooms[0, 0, _LEAST]
+    terms[ROUND] += 1
     for i in range(rows):
         for j in range(width):
-            if least[i, j] >= terms[CLEARANCE]:
+            if rooms[i, j, _LEAST] >= terms[CLEARANCE]:
                 terms[OUT] = min(terms[OUT], times[i, j])
-    thinnest = math.inf
+    thinnest, count = math.inf, 0
     for radius in radii:
         thinnest = min(thinnest, radius)
-    rough, last = number < _ROUNDS_FOR_CHANGES, number == ROUNDS - 1
-    unsure, count = np.empty((rows * (width - 1), _CUTS + 1)), 0
     for i in range(rows):
         for j in range(width):
-            here = _floor(terms, times[i, j], thinnest)
+            here, proven = _floor(terms, times[i, j], thinnest), rooms[i, j, _PROVEN]
             ahead = _floor(terms, times[i, min(j + 1, width - 1)], thinnest)
-            if least[i, j] < here or (last and proven[i, j] < min(here, ahead)):
-                if not rough and count and unsure[count - 1, -1] >= times[i, j]:
-                    count -= 1
-                return unsure[:count], i * width + j, sphere[i, j], _needed(terms, times[i, j])
-            if proven[i, j] < (max(here, ahead) if rough else min(here, ahead)):
+            if rooms[i, j, _LEAST] < here or (last and proven < min(here, ahead)):
+                terms[FOUND], terms[FOUND + 1] = times[i, j], _needed(terms, times[i, j])
+                center = centers[i * width + j, int(rooms[i, j, _SPHERE])]
+                for axis in range(len(center)):
+                    terms[FOUND + 2 + axis] = center[axis]
+                return count - (not rough and count > 0 and unsure[count - 1, -1] >= times[i, j])
+            if proven < (max(here, ahead) if rough else min(here, ahead)):
                 _spread(unsure[count], times[i, j], times[i, j + 1])
                 count += 1
-    return unsure[:count], -1, 0, 0.0
+    return count
 
 
-@inner
-def _rooms(
-    g: Geometry, turns: Vector, times: Matrix, centers: Tensor3, radii: Vector, terms: Vector
-) -> tuple[Matrix, IndexMatrix, Matrix]:
-    """At each sample: the least room, the sphere that has it, and a bound up to the next sample."""
+@leaf
+def _measure(
+    g: Geometry, turns: Vector, times: Matrix, centers: Tensor3, radii: Vector, clearance: float,
+    rooms: Tensor3,
+) -> None:  # fmt: skip
     rows, width = times.shape
-    least, proven = np.full((rows, width), math.inf), np.full((rows, width), math.inf)
-    sphere = np.zeros((rows, width), np.intp)
     for i in range(rows):
-        drift = g.top_speed * (times[i, 1] - times[i, 0])
-        for s in range(len(radii)):
+        for j in range(width):
+            rooms[i, j, _LEAST], rooms[i, j, _SPHERE], rooms[i, j, _PROVEN] = math.inf, 0, math.inf
+    for s in range(len(radii)):
+        asked, then, free = (0.0, 0.0, 0.0), 0.0, -math.inf
+        for i in range(rows):
+            drift = g.top_speed * (times[i, 1] - times[i, 0])
             longest, bulge = _shape(centers[i * width : (i + 1) * width], s)
-            limit = radii[s] + terms[CLEARANCE] + longest + drift + bulge + 2 * TOLERANCE
-            x = y = z = distance = 0.0
+            limit = radii[s] + clearance + longest + drift + bulge + 2 * TOLERANCE
+            here, distance = asked, 0.0
             for j in range(width):
-                u, v, w, before = x, y, z, distance
-                x, y, z = place_of(centers[i * width + j], s)
-                distance = -math.inf
-                if math.isfinite(x + y + z):
-                    distance = distance_at(g, x, y, z, times[i, j], limit)
-                if distance - radii[s] < least[i, j]:
-                    least[i, j], sphere[i, j] = distance - radii[s], s
+                there, before, now = here, distance, times[i, j]
+                x, y, z = here = place_of(centers[i * width + j], s)
+                if free - apart(asked, here) - g.top_speed * abs(now - then) >= limit:
+                    distance = limit
+                else:
+                    asked, then, free = here, now, -math.inf
+                    if math.isfinite(x + y + z):
+                        free = distance_at(g, x, y, z, now, _FORESIGHT * limit)
+                    distance = min(free, limit)
+                if distance - radii[s] < rooms[i, j, _LEAST]:
+                    rooms[i, j, _LEAST], rooms[i, j, _SPHERE] = distance - radii[s], s
                 if j:
-                    length = math.sqrt((x - u) ** 2 + (y - v) ** 2 + (z - w) ** 2) + drift
+                    length = apart(there, here) + drift
                     bound = least_between(before, distance, length)
-                    if _has_turn(turns, times[i, j - 1], times[i, j]):
+                    if _has_turn(turns, times[i, j - 1], now):
                         # Seen from an obstacle that turns, the stretch is not straight.
                         bound = min(bound, (before + distance - length) / 2)
-                    proven[i, j - 1] = min(proven[i, j - 1], bound - bulge - radii[s])
-    return least, sphere, proven
+                    bound -= bulge + radii[s]
+                    rooms[i, j - 1, _PROVEN] = min(rooms[i, j - 1, _PROVEN], bound)
 
 
 @leaf

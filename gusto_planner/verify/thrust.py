@@ -46,13 +46,16 @@ def check_thrust(
     problem: Problem, model: FreeFlyer, times: Array, state: Array, control: Array
 ) -> tuple[float, float, list[Fault]]:
     """A flight's propellant in N·s, its delta-v, and its faults. `times` come in even threes."""
-    flow, shortfall = propellant_flow(model, problem.constraints, state, control)
-    spent, worst, faults = simpson(times, flow), [int(shortfall.argmax())], []
-    if shortfall[worst] > SHORTFALL_TOLERANCE:
-        text = f"the thrusters cannot give the wrench at t = {times[worst[0]]:.2f} s"
-        if propellant_flow(model, (), state[worst], control[worst])[1] <= SHORTFALL_TOLERANCE:
-            text += f" without breaking {Plume.name}"
-        faults.append(Fault("thrusters", text, times[worst[0]]))
+    spent = impulse = simpson(times, control, model.dimension)
+    faults = []
+    if model.thrusters is not None:
+        flow, shortfall = propellant_flow(model, problem.constraints, state, control)
+        spent, worst = simpson(times, flow[:, None], 0), [int(shortfall.argmax())]
+        if shortfall[worst] > SHORTFALL_TOLERANCE:
+            text = f"the thrusters cannot give the wrench at t = {times[worst[0]]:.2f} s"
+            if propellant_flow(model, (), state[worst], control[worst])[1] <= SHORTFALL_TOLERANCE:
+                text += f" without breaking {Plume.name}"
+            faults.append(Fault("thrusters", text, times[worst[0]]))
     if model.tank is not None:
         stop = model.mass * float(norms(state[-1, model.states["velocity"]]))
         if spent + stop > model.tank:
@@ -60,4 +63,4 @@ def check_thrust(
             text += f"tank holds {model.tank:g}; allow more time"
             text += "" if problem.cost.minimize == PROPELLANT else ", or minimize propellant"
             faults.append(Fault("tank", text, times[-1]))
-    return spent, simpson(times, norms(control[:, : model.dimension])) / model.mass, faults
+    return spent, impulse / model.mass, faults

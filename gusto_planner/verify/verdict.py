@@ -4,14 +4,13 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
 from functools import lru_cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import casadi as ca
 import numpy as np
 
-from gusto_planner.arrays import Array, Indices, norms
+from gusto_planner.arrays import Array, norms
 from gusto_planner.models.base import Limit, Model, dynamics, symbols
 from gusto_planner.models.batch import Batch
 from gusto_planner.models.freeflyer import FreeFlyer
@@ -19,16 +18,20 @@ from gusto_planner.models.integration import runge_kutta
 from gusto_planner.problem import PROPELLANT, Problem, stop_names, stops
 from gusto_planner.system import System
 from gusto_planner.targets import middle, misses
-from gusto_planner.trajectory import Trajectory
+from gusto_planner.trajectory import Trajectory, spline_of, unchecked
 from gusto_planner.verify.clearance import find_conflict
 from gusto_planner.verify.fault import Fault
 from gusto_planner.verify.rules import check_rules
 from gusto_planner.verify.samples import (
-    largest_change,
-    largest_gaps,
+    CONTROL_LIMIT,
+    DRIFT,
+    DRIFT_STRIDE,
+    STATE_LIMIT,
+    TURN_DRIFT,
+    excess,
+    flight_steps,
     simpson,
-    subdivided,
-    worst_excess,
+    survey,
 )
 from gusto_planner.verify.thrust import check_thrust
 
@@ -36,13 +39,10 @@ LIMIT_TOLERANCE = 1e-3
 """The share by which a limit may be passed."""
 _LOOKS_AT_LIMITS, _LOOKS_AT_RULES = 192, 2048
 """The fewest instants checked in a flight; each interval has 16 at least."""
-_DRIFT_STRIDE = 4
-"""The plan is compared with the flight at every so many of those instants."""
 _MOST_STEPS = 200_000
 
 
-@dataclass(frozen=True, eq=False)
-class Verdict:
+class Verdict(NamedTuple):
     """What the flight showed, and where its first fault was."""
 
     found: tuple[Fault, ...]
@@ -73,19 +73,17 @@ def verify(problem: Problem, trajectory: Trajectory) -> Verdict:
     flight = fly(model, problem.start, trajectory)
     if flight is None:
         return Verdict((Fault("drift", "the flight diverges", 0.0),))
-    function, names = measures(System.of(problem))
+    system = System.of(problem)
+    (function, names), (checks, allowed, tolerance) = measures(system), _checks(system)
     least = _LOOKS_AT_RULES if names or problem.constraints else _LOOKS_AT_LIMITS
-    looks = _DRIFT_STRIDE * max(4, -(-least // (_DRIFT_STRIDE * (len(trajectory.time) - 1))))
-    times = subdivided(trajectory.time[:, None], looks)[:, 0]
-    state, control = flight.sample(times)[0], subdivided(trajectory.control, looks)
-    tolerance = dict.fromkeys(model.states, model.tolerance[1]) | {"position": model.tolerance[0]}
-
+    looks = DRIFT_STRIDE * max(4, -(-least // (DRIFT_STRIDE * (len(trajectory.time) - 1))))
+    times, state, control, worst = survey(
+        spline_of(trajectory), trajectory.control, spline_of(flight), looks, checks
+    )
     running, breaches = function(state, control)
-    found = [
-        *_drift(model, trajectory, times, state, tolerance),
-        *_targets(problem, times, state, tolerance),
-        *_limits(model, times, state, control),
-    ]
+    drifts, limits = _faults(allowed, worst)
+    visits = _visits(problem, times, state, tolerance, looks)
+    found = drifts + visits + _arrival(problem, times.item(-1), state[-1], tolerance) + limits
     berth = (np.inf, 0.0)
     if problem.approach is not None:
         entry, faults = _approach(problem, times, state, tolerance["position"])
@@ -99,7 +97,7 @@ def verify(problem: Problem, trajectory: Trajectory) -> Verdict:
         )
         found.insert(0, Fault("clearance", text, conflict.time))
 
-    cost = simpson(times, running[:, 0]) + problem.time_weight * float(times[-1])
+    cost = simpson(times, running, 0) + problem.time_weight * times.item(-1)
     spent = delta_v = None
     if isinstance(model, FreeFlyer):
         spent, delta_v, faults = check_thrust(problem, model, times, state, control)
@@ -114,27 +112,36 @@ def fly(model: Model, start: Array, plan: Trajectory, cuts: int = 2) -> Trajecto
 
     Each interval is at first cut into `cuts` steps.
     """
-    step, previous = _stepper(model), None
-    while cuts * len(plan.time) <= _MOST_STEPS:
-        time, control = subdivided(plan.time[:, None], cuts), subdivided(plan.control, cuts)
-        flown = step(start[None], control[:-1], control[1:], time[1:] - time[:-1])[0]
-        state = np.concatenate([start[None], flown])
+    step, size = _stepper(model), len(start)
+    while 2 * cuts * len(plan.time) <= _MOST_STEPS:
+        carried, steps, time, control = flight_steps(start, plan.time, plan.control, cuts)
+        ends, state, rates = step(carried[None], steps)
         # A chain that has left the finite numbers does not come back to them.
-        if not math.isfinite(sum(state[-1].tolist())):
+        if not math.isfinite(sum(last := ends[-1].tolist())):
             return None
         # Halving the step cuts the error by 16, so the change overstates what remains.
-        if previous is not None and largest_change(previous, state) < min(model.tolerance) / 10:
-            return Trajectory(model, time[:, 0], state, control)
-        previous, cuts = state, 2 * cuts
+        if math.sqrt(last[-1]) < min(model.tolerance) / 10:
+            state, rates = state.reshape(-1, size)[:-1], rates.reshape(-1, size)[:-1]
+            return unchecked(model, time, state, control, rates=rates)
+        cuts *= 2
     return None
 
 
 @lru_cache(maxsize=64)
 def _stepper(model: Model) -> Batch:
-    x, u = symbols(model)
-    late, h = symbols(model)[1], ca.SX.sym("h")
+    """Flies in half steps and in whole ones, and carries both and their largest gap, squared.
+
+    It also gives the states at which a step's two halves begin, and their rates.
+    """
+    (x, u), (coarse, late) = symbols(model), symbols(model)
+    gap, h, halfway = ca.SX.sym("gap"), ca.SX.sym("h"), (u + late) / 2
     f = ca.Function("f", [x, u], [dynamics(model, x, u)])
-    return Batch([x, u, late, h], [runge_kutta(f, x, (u, late), h, 1)], chained=True)
+    between = runge_kutta(f, x, (u, halfway), h / 2, 1)
+    halved = runge_kutta(f, between, (halfway, late), h / 2, 1)
+    whole = runge_kutta(f, coarse, (u, late), h, 1)
+    ends = ca.vertcat(halved, whole, ca.fmax(gap, ca.sumsqr(halved - whole)))
+    outputs = [ends, ca.vertcat(x, between), ca.vertcat(f(x, u), f(between, halfway))]
+    return Batch([ca.vertcat(x, coarse, gap), ca.vertcat(u, late, h)], outputs, chained=True)
 
 
 @lru_cache(maxsize=64)
@@ -147,25 +154,48 @@ def measures(system: System) -> tuple[Batch, list[str]]:
 
 
 @lru_cache(maxsize=64)
-def _parts(model: Model) -> Indices:
-    return np.array(
-        [[at.start, at.stop, name == "orientation"] for name, at in model.states.items()]
-    )
+def _checks(system: System) -> tuple[Array, list[tuple[str, str, float]], dict[str, float]]:
+    """The checks of `survey`; each one's kind, part and highest value; each part's tolerance."""
+    model = system.model
+    tolerance = dict.fromkeys(model.states, model.tolerance[1]) | {"position": model.tolerance[0]}
+    checks, allowed = [], []
+    for name, at in model.states.items():
+        checks.append((TURN_DRIFT if name == "orientation" else DRIFT, at.start, at.stop, 0.0, 0.0))
+        allowed.append(("drift", name, tolerance[name]))
+    for limit in model.limits():
+        kind = STATE_LIMIT if limit.part in model.states else CONTROL_LIMIT
+        at = model.states.get(limit.part) or model.controls[limit.part]
+        checks.append((kind, at.start, at.stop, *_span(limit)))
+        allowed.append(("limit", limit.part, LIMIT_TOLERANCE))
+    return np.array(checks, float), allowed, tolerance
 
 
-def _drift(
-    model: Model, plan: Trajectory, times: Array, state: Array, tolerance: dict[str, float]
-) -> Iterator[Fault]:
-    times = times[::_DRIFT_STRIDE]
-    planned = plan.sample(times)[0]
-    planned[:: (len(times) - 1) // (len(plan.time) - 1)] = plan.state
-    gaps, where = largest_gaps(planned, state, _DRIFT_STRIDE, _parts(model))
-    for number, (name, gap) in enumerate(zip(model.states, gaps.tolist(), strict=True)):
-        if gap > tolerance[name]:
-            yield Fault("drift", f"{name} drifts {gap:.3g} from the plan", times[where[number]])
+def _faults(allowed: list[tuple[str, str, float]], worst: Array) -> tuple[list[Fault], list[Fault]]:
+    """The drifts and the broken limits, among what `survey` found."""
+    drifts, limits = [], []
+    for (kind, name, most), (value, time) in zip(allowed, worst.tolist(), strict=True):
+        if value > most and kind == "drift":
+            drifts.append(Fault(kind, f"{name} drifts {value:.3g} from the plan", time))
+        elif value > most:
+            text = f"{name} is {value:.1%} past its limit at t = {time:.2f} s"
+            limits.append(Fault(kind, text, time))
+    return drifts, limits
 
 
-def _targets(
+def _visits(
+    problem: Problem, times: Array, state: Array, tolerance: dict[str, float], looks: int
+) -> list[Fault]:
+    """The faults at the waypoints, and in a dwell at the goal."""
+    if not problem.waypoints and not _dwell(problem, problem.goal):
+        return []
+    # Nearly every waypoint is met at a node, which is far quicker to see. A dwell needs every look.
+    passing = not any(_dwell(problem, stop) for stop in (*problem.waypoints, problem.goal))
+    if passing and not any(_missed(problem, times[::looks], state[::looks], tolerance)):
+        return []
+    return list(_missed(problem, times, state, tolerance))
+
+
+def _missed(
     problem: Problem, times: Array, state: Array, tolerance: dict[str, float]
 ) -> Iterator[Fault]:
     layout, since = problem.model.states, 0
@@ -174,54 +204,49 @@ def _targets(
     for name_of_stop, stop, waypoint in zip(
         stop_names(problem), (*problem.waypoints, problem.goal), resting, strict=False
     ):
-        excess = np.zeros(len(times) - since)
+        off = np.zeros(len(times) - since)
         for name, target in waypoint.items():
             gap = misses(name, target, state[since:, layout[name]])
-            excess = np.maximum(excess, gap / tolerance[name])
-        if excess.min() > 1:
-            yield Fault("goal", f"{name_of_stop} is missed", times[since + excess.argmin()])
+            off = np.maximum(off, gap / tolerance[name])
+        if not off.min() <= 1:
+            yield Fault("goal", f"{name_of_stop} is missed", times[since + off.argmin()])
         elif dwell := _dwell(problem, stop):
-            there = np.flatnonzero(np.diff(excess <= 1, prepend=False, append=False)) + since
+            there = np.flatnonzero(np.diff(off <= 1, prepend=False, append=False)) + since
             arrived, left = times[there[::2]], times[there[1::2] - 1]
             if (left - arrived).max() < dwell * (1 - 1e-9):
                 yield Fault("goal", f"the dwell at {name_of_stop} is cut short", left[0])
-        since += int((excess <= 1).argmax())
-    for name, target in goal.items():
-        end = state[-1, layout[name]]
+        since += int((off <= 1).argmax())
+
+
+def _arrival(problem: Problem, time: float, end: Array, tolerance: dict[str, float]) -> list[Fault]:
+    """The faults of a flight's final time and state."""
+    layout, numbers, found = problem.model.states, end.tolist(), []
+    for name, target in stops(problem)[-1].items():
         # Nearly every goal is met at its very centre, which is far quicker to see.
-        if math.dist(end.tolist(), middle(target).tolist()) < tolerance[name] / 3:
+        if math.dist(numbers[layout[name]], middle(target).tolist()) < tolerance[name] / 3:
             continue
-        if (off := float(misses(name, target, end))) > tolerance[name]:
-            yield Fault("goal", f"{name} misses the goal by {off:.3g}", times[-1])
+        if (off := float(misses(name, target, end[layout[name]]))) > tolerance[name]:
+            found.append(Fault("goal", f"{name} misses the goal by {off:.3g}", time))
     shortest, longest = problem.final_time
     slack = 1e-7 + 1e-12 * longest
-    if not shortest - slack <= times[-1] <= longest + slack:
+    if not shortest - slack <= time <= longest + slack:
         asked = f"between {shortest:.12g} and {longest:.12g} s"
         asked = f"the {longest:.12g} s asked for" if shortest == longest else asked
-        yield Fault("time", f"the final time, {times[-1]:.12g} s, is not {asked}", times[-1])
+        found.append(Fault("time", f"the final time, {time:.12g} s, is not {asked}", time))
+    return found
 
 
 def _dwell(problem: Problem, stop: Mapping[str, Any]) -> float:
     return 0.0 if "dwell" in problem.model.states else float(stop.get("dwell", 0.0))
 
 
-def limit_excess(limit: Limit, values: Array) -> float:
+def limit_excess(limit: Limit, values: Any) -> float:
     """The share by which the numbers of one part pass its limit; not positive inside it."""
-    return _worst(limit, values[None], slice(0, len(values)))[0]
+    return excess(values, *_span(limit))
 
 
-def _worst(limit: Limit, rows: Array, at: slice) -> tuple[float, int]:
-    minimum = np.nan if limit.minimum is None else float(limit.minimum)
-    return worst_excess(rows, at.start, at.stop, minimum, float(limit.maximum), float(limit.size))
-
-
-def _limits(model: Model, times: Array, state: Array, control: Array) -> Iterator[Fault]:
-    for limit in model.limits():
-        at = model.states.get(limit.part)
-        excess, i = _worst(limit, state if at else control, at or model.controls[limit.part])
-        if excess > LIMIT_TOLERANCE:
-            text = f"{limit.part} is {excess:.1%} past its limit at t = {times[i]:.2f} s"
-            yield Fault("limit", text, times[i])
+def _span(limit: Limit) -> tuple[float, float]:
+    return math.nan if limit.minimum is None else limit.minimum, limit.maximum
 
 
 def _approach(
