@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from difflib import get_close_matches
@@ -87,11 +88,11 @@ def middle(target: Target) -> Array:
 
 def facing(name: str, target: Target, value: Array) -> Target:
     """The copy of a target nearest to `value`: angles repeat every turn, and -q equals q."""
-    if name == "orientation" and type(target) is Near and target.center @ value < 0:
+    if name == "orientation" and type(target) is Near and target.center.dot(value) < 0:
         return Near(-target.center, target.radius)
-    if name not in ANGLES:
+    if name not in ANGLES or abs(gap := value.item() - middle(target).item()) <= math.pi:
         return target
-    turns = 2 * np.pi * np.rint((value - middle(target)) / (2 * np.pi))
+    turns = math.tau * np.rint(gap / math.tau)
     if isinstance(target, Near):
         return Near(target.center + turns, target.radius)
     return Within(target.min + turns, target.max + turns)
@@ -100,6 +101,8 @@ def facing(name: str, target: Target, value: Array) -> Target:
 def nearest(name: str, target: Target, value: Array) -> Array:
     """The member of a target that is nearest to `value`."""
     target = facing(name, target, value)
+    if type(target) is Near and target.radius == 0:
+        return np.asarray(target.center)
     if isinstance(target, Within):
         return np.asarray(np.clip(value, target.min, target.max))
     if isinstance(target, Aim):
@@ -107,8 +110,6 @@ def nearest(name: str, target: Target, value: Array) -> Array:
         return rotations.multiply(
             target.center, roll / size if (size := norms(roll)) > 1e-9 else rotations.IDENTITY
         )
-    if target.radius == 0:
-        return np.asarray(target.center)
     attitude = name == "orientation"
     offset = rotations.between(target.center, value) if attitude else value - target.center
     offset = offset * min(1.0, target.radius / max(float(np.linalg.norm(offset)), 1e-300))

@@ -6,27 +6,29 @@ The robot turns on the spot before it sets off, and again where an attitude is a
 from __future__ import annotations
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from gusto_planner.arrays import Array, norms
-from gusto_planner.compiled import Flags, Matrix, Vector, kernel
+from gusto_planner.arrays import Array
+from gusto_planner.compiled import Matrix, Vector, kernel, leaf
 from gusto_planner.models.rules import FaceForward, Pointing
 from gusto_planner.problem import Problem
-from gusto_planner.rotations import lifted
 from gusto_planner.search.guess.attitude import attitude_name, nearest_attitude, pose_of
 from gusto_planner.search.guess.braking import stopping_time
 from gusto_planner.search.guess.legs import at_goal, leg_targets, start_size
 from gusto_planner.search.guess.quaternions import (
+    Quaternion,
     attitude_of,
     between,
     from_turn,
+    halfway,
     multiply,
     rotate,
     set_attitude,
 )
-from gusto_planner.targets import Target
-from gusto_planner.world.triples import cross, dot, scaled, triple_at
+from gusto_planner.search.route.polyline import lay_along
+from gusto_planner.world.triples import cross, dot, minus, place_of, scaled, triple_at
 
 _STATIONS = 64
 _SLACK = 0.6
@@ -34,6 +36,13 @@ _SLACK = 0.6
 _SMOOTHINGS = 4
 _LOOK = 2
 """The direction of a route is that of the chord from this many stations back to as many ahead."""
+
+
+class _Aim(NamedTuple):
+    """The axis of the body, and then the target if there is one. It may stray by `slack`."""
+
+    vectors: Matrix
+    slack: float
 
 
 def aiming_rule(problem: Problem) -> FaceForward | Pointing | None:
@@ -50,106 +59,92 @@ def aiming_rule(problem: Problem) -> FaceForward | Pointing | None:
 def aimed_paths(problem: Problem, routes: list[Array], rule: FaceForward | Pointing) -> list[Array]:
     """A path of poses along each leg's route, which keeps to the rule."""
     model, name = problem.model, attitude_name(problem.model)
-    axis = lifted(np.array(rule.axis or np.eye(model.dimension)[0]))
-    axis = axis / norms(axis)
-    paths: list[Array] = []
-    here = pose_of(model, problem.start)
-    for route, targets in zip(routes, leg_targets(problem), strict=True):
-        along = np.append(0.0, np.cumsum(norms(route[1:] - route[:-1])))
-        marks, poses = np.linspace(0.0, along[-1], _STATIONS), np.zeros((_STATIONS, 7))
-        for column, values in enumerate(route.T):
-            poses[:, column] = np.interp(marks, along, values)
-        last = _aim_leg(poses, _aims(poses[:, :3], rule), axis, _slack(rule), here, targets, name)
-        poses = poses[_turning_on_the_spot(problem, marks, rule, len(paths), len(routes))]
-        paths.append(np.vstack([here, poses, last]))
+    pointing, here, paths = isinstance(rule, Pointing), pose_of(model, problem.start), []
+    angle, target = (rule.angle, rule.target) if isinstance(rule, Pointing) else (rule.max_angle, 0)
+    axis = rule.axis or (1.0, 0.0, 0.0)[: model.dimension]
+    aim = _Aim(np.array([axis, target] if pointing else [axis], float), _SLACK * min(angle, 1.0))
+    for leg, (route, targets) in enumerate(zip(routes, leg_targets(problem), strict=True)):
+        forward, length = _forward(aim, route, here)
+        last = forward[-1].copy()
+        if name in targets:
+            last[3:] = nearest_attitude(name, targets[name], last[3:])
+        # Where stations are left out at an end, the robot turns as it goes.
+        before = after = 0.25 * pointing
+        if leg == 0 and (speed := start_size(problem, "velocity")):
+            before = max(before, speed * stopping_time(problem) / 2 / (length + 1e-300))
+        if leg == len(routes) - 1 and any(at_goal(problem, "velocity").tolist()):
+            after = 0.25
+        paths.append(_faded(aim, forward, here, last, min(before, 1 / 3), after))
         here = last
     return paths
 
 
-def _slack(rule: FaceForward | Pointing) -> float:
-    return _SLACK * min(rule.angle if isinstance(rule, Pointing) else rule.max_angle, 1.0)
-
-
-def _aim_leg(
-    poses: Array,
-    aims: Array,
-    axis: Array,
-    slack: float,
-    here: Array,
-    targets: dict[str, Target],
-    name: str,
-) -> Array:
-    """Write the attitudes of a leg that begins at the pose `here`, and give the pose that ends it.
-
-    They stray from the aims by up to `slack`, to turn less. The roll about the axis that the end
-    needs is spread over the whole leg.
-    """
-    forward = poses.copy()
-    _aim(forward, aims, axis, here[3:], slack)
-    last = forward[-1].copy()
-    if name in targets:
-        last[3:] = nearest_attitude(name, targets[name], last[3:])
-    backward = poses.copy()
-    _aim(backward, aims[::-1].copy(), axis, last[3:], slack)
-    _fade(forward, backward, poses)
-    return last
-
-
-def _aims(points: Array, rule: FaceForward | Pointing) -> Array:
-    if isinstance(rule, Pointing):
-        return np.asarray(lifted(np.array(rule.target)) - points)
-    stations = np.arange(len(points))
-    return np.asarray(
-        points.take(stations + _LOOK, 0, mode="clip")
-        - points.take(stations - _LOOK, 0, mode="clip")
-    )
-
-
-def _turning_on_the_spot(
-    problem: Problem, marks: Array, rule: FaceForward | Pointing, leg: int, legs: int
-) -> Flags:
-    """Which stations to keep. Where some are left out, the robot turns as it goes."""
-    before = after = marks[-1] / 4 if isinstance(rule, Pointing) else 0.0
-    if leg == 0:
-        before = max(before, start_size(problem, "velocity") * stopping_time(problem) / 2)
-    if leg == legs - 1 and at_goal(problem, "velocity").any():
-        after = marks[-1] / 4
-    return np.asarray((marks >= min(before, marks[-1] / 3)) & (marks <= marks[-1] - after))
-
-
 @kernel
-def _aim(poses: Matrix, aims: Matrix, axis: Vector, first: Vector, slack: float) -> None:
-    """Write attitudes with `axis` within `slack` of each aim, each the least turn from the last."""
-    attitude = attitude_of(first)
-    for k in range(len(poses)):
-        nose, aim = rotate(attitude, triple_at(axis, 0)), triple_at(aims[k], 0)
-        across = cross(nose, aim)
-        sine, cosine = math.sqrt(dot(across, across)), dot(nose, aim)
-        if sine < -1e-6 * cosine:
-            # Dead astern, any way round will do; about z suits a planar robot too.
-            across = cross(
-                nose, cross((0.0, 0.0, 1.0) if abs(nose[2]) < 0.9 else (1.0, 0.0, 0.0), nose)
-            )
-        size, angle = math.sqrt(dot(across, across)), math.atan2(sine, cosine) - slack
-        if size > 0 and angle > 0:
-            attitude = multiply(from_turn(scaled(across, angle / size)), attitude)
+def _forward(aim: _Aim, route: Matrix, here: Vector) -> tuple[Matrix, float]:
+    """Aimed poses at even stations of a route, each the least turn from the last; its length."""
+    shares, points = np.empty(_STATIONS), np.empty((_STATIONS, route.shape[1]))
+    for k in range(_STATIONS):
+        shares[k] = k / (_STATIONS - 1)
+    length, poses = lay_along(route, shares, points), np.empty((_STATIONS, 7))
+    attitude = attitude_of(here)
+    for k in range(_STATIONS):
+        poses[k, 0], poses[k, 1], poses[k, 2] = place_of(points, k)
+    for k in range(_STATIONS):
+        attitude = _aimed(aim, poses, k, attitude)
         set_attitude(poses[k], attitude)
+    return poses, length
 
 
 @kernel
-def _fade(forward: Matrix, backward: Matrix, poses: Matrix) -> None:
-    """Write smooth attitudes that pass from those of `forward` to those of `backward`, reversed."""
-    last, before = len(poses) - 1, (0.0, 0.0, 0.0)
-    for k in range(last + 1):
+def _faded(
+    aim: _Aim, forward: Matrix, here: Vector, last: Vector, before: float, after: float
+) -> Matrix:
+    """The path from the pose `here` to `last`, less the stations in these shares at its ends.
+
+    Its attitudes pass smoothly from those of `forward` to those that are aimed back from `last`. So
+    the roll about the axis that the end needs is spread over the whole leg.
+    """
+    end, path, attitude = _STATIONS - 1, np.empty((_STATIONS + 2, 7)), attitude_of(last)
+    poses, previous = path[1:], (0.0, 0.0, 0.0)
+    for k in range(end, -1, -1):
+        attitude = _aimed(aim, forward, k, attitude)
+        set_attitude(poses[k], attitude)
+    for k in range(_STATIONS):
+        poses[k, 0], poses[k, 1], poses[k, 2] = triple_at(forward[k], 0)
         attitude = attitude_of(forward[k])
-        turn = between(attitude, attitude_of(backward[last - k]))
+        turn = between(attitude, attitude_of(poses[k]))
         angle = math.sqrt(dot(turn, turn))
-        if angle > math.pi / 2 and dot(turn, before) < 0:
+        if angle > math.pi / 2 and dot(turn, previous) < 0:
             turn = scaled(turn, 1 - 2 * math.pi / angle)  # A half roll must not change its sense.
-        set_attitude(poses[k], multiply(attitude, from_turn(scaled(turn, k / last))))
-        before = turn
+        set_attitude(poses[k], multiply(attitude, from_turn(scaled(turn, k / end))))
+        previous = turn
     for _ in range(_SMOOTHINGS):
-        for k in range(1, last):
-            attitude = attitude_of(poses[k - 1])
-            turn = between(attitude, attitude_of(poses[k + 1]))
-            set_attitude(poses[k], multiply(attitude, from_turn(scaled(turn, 0.5))))
+        for k in range(1, end):
+            set_attitude(poses[k], halfway(attitude_of(poses[k - 1]), attitude_of(poses[k + 1])))
+    first, final = math.ceil(before * end - 1e-9), math.floor((1 - after) * end) + 2
+    for a in range(7):
+        path[first, a], path[final, a] = here[a], last[a]
+    return path[first : final + 1]
+
+
+@leaf
+def _aimed(aim: _Aim, poses: Matrix, k: int, attitude: Quaternion) -> Quaternion:
+    """An attitude, turned just enough to bring the axis near to its aim at station `k`."""
+    if len(aim.vectors) > 1:
+        wanted = minus(place_of(aim.vectors, 1), triple_at(poses[k], 0))
+    else:
+        ahead, behind = poses[min(k + _LOOK, _STATIONS - 1)], poses[max(k - _LOOK, 0)]
+        wanted = minus(triple_at(ahead, 0), triple_at(behind, 0))
+    nose = rotate(attitude, place_of(aim.vectors, 0))
+    nose = scaled(nose, 1 / math.sqrt(dot(nose, nose)))
+    across = cross(nose, wanted)
+    sine, cosine = math.sqrt(dot(across, across)), dot(nose, wanted)
+    if sine < -1e-6 * cosine:
+        # Dead astern, any way round will do; about z suits a planar robot too.
+        across = cross(
+            nose, cross((0.0, 0.0, 1.0) if abs(nose[2]) < 0.9 else (1.0, 0.0, 0.0), nose)
+        )
+    size, angle = math.sqrt(dot(across, across)), math.atan2(sine, cosine) - aim.slack
+    if size > 0 and angle > 0:
+        return multiply(from_turn(scaled(across, angle / size)), attitude)
+    return attitude

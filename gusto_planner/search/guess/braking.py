@@ -12,7 +12,7 @@ from gusto_planner.models import FreeFlyer
 from gusto_planner.options import MAX_NODES
 from gusto_planner.problem import Problem
 from gusto_planner.rotations import lifted
-from gusto_planner.search.guess.attitude import Turning, assembled, coast, inertia_matrix, pose_of
+from gusto_planner.search.guess.attitude import only_despinning, with_turning
 from gusto_planner.search.guess.grids import MOST_TURN, graded_grid, halting
 from gusto_planner.search.guess.legs import start_part, start_size
 from gusto_planner.search.guess.timing import SHORTEST_GUESS, SPARE_TORQUE, accelerations
@@ -54,10 +54,8 @@ def braking(problem: Problem) -> Trajectory:
     )
     state, control = slowing.sample(time)
     pushes = control[:, : model.dimension] / model.mass * (time <= slowing.duration)[:, None]
-    turning = Turning(pose_of(model, problem.start)[3:], spin, np.zeros(3), still)
     motion = np.hstack([state[:, : 2 * model.dimension], pushes])
-    rotation = coast(turning, inertia_matrix(model), time)
-    return Trajectory(model, time, *assembled(model, problem.start, motion, rotation))
+    return Trajectory(model, time, *with_turning(problem, time, motion, only_despinning(still)))
 
 
 def _slowing(problem: Problem) -> Trajectory:

@@ -20,14 +20,14 @@ from gusto_planner.models import FreeFlyer
 from gusto_planner.problem import Problem
 from gusto_planner.rotations import lifted
 from gusto_planner.search.guess.attitude import (
-    assembled,
+    assemble,
     attitude_name,
-    inertia_matrix,
+    less_drift,
     nearest_attitude,
     pose_of,
 )
 from gusto_planner.search.guess.legs import leg_targets
-from gusto_planner.search.guess.timing import accelerations, least_time
+from gusto_planner.search.guess.timing import accelerations, flyer_of, least_time
 from gusto_planner.verify.thrust import most_duty
 
 _YAWS = 24
@@ -130,7 +130,7 @@ def _with_attitudes(
     attitudes[1:] *= flips[:, None]
     turned = np.cumsum(rotations.between(attitudes[:-1], attitudes[1:]), axis=0)
     spin = np.gradient(np.vstack([np.zeros(3), turned]), time, axis=0)
-    torque = np.gradient(spin, time, axis=0) @ inertia_matrix(model)
+    torque = np.gradient(spin, time, axis=0) @ flyer_of(model).inertia
     motion = np.hstack(
         [
             guess.state[:, : 2 * axes],
@@ -138,4 +138,5 @@ def _with_attitudes(
         ]
     )
     rotation = np.hstack([spin, torque, attitudes])
-    return InitialGuess(guess.grid, *assembled(model, problem.start, motion, rotation))
+    flight = assemble(flyer_of(model), problem.start, motion, rotation)
+    return InitialGuess(guess.grid, *less_drift(model, *flight))

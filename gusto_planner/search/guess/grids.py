@@ -4,17 +4,17 @@ from __future__ import annotations
 
 import math
 from dataclasses import replace
-from itertools import accumulate, pairwise
+from itertools import pairwise
 
 import numpy as np
 
 from gusto_planner.arrays import Array, Indices
+from gusto_planner.compiled import IndexVector, Vector, kernel
 from gusto_planner.grid import Grid
 from gusto_planner.models import FreeFlyer
 from gusto_planner.options import MAX_NODES
 from gusto_planner.problem import Problem
-from gusto_planner.search.guess.legs import start_size
-from gusto_planner.search.guess.timing import Demand, accelerations, leg_floors, tumbles
+from gusto_planner.search.guess.timing import Demand, accelerations, tumbles
 from gusto_planner.search.guess.ways import route_radii
 
 MOST_TURN = 0.6
@@ -22,46 +22,74 @@ MOST_TURN = 0.6
 MOST_ORBIT = 0.25
 """Radians of an orbit in one interval, over which a cubic still follows the drift."""
 _FEWEST_INTERVALS, _COUPLED_INTERVALS, _OTHER_MODELS_INTERVALS = 12, 24, 48
-_MOST_FOR_LENGTH = 40
+MOST_FOR_LENGTH = 40
+"""No route gets more intervals than this for its length alone."""
 _INTERVALS_A_RADIAN = 4.5
 """Intervals for each radian of a route's bends. With fewer, a slalom costs up to 4% more."""
 _JUMP = 0.05
 """The best control may jump at a waypoint, so a later leg begins with this short an interval."""
 
 
-def intervals_for_length(problem: Problem, length: float) -> float:
-    """The intervals in which a robot of its size can wind round what lies along a route."""
-    size = route_radii(problem)[1] + problem.clearance
-    return min(length / max(1.6 * size, 1e-9), _MOST_FOR_LENGTH)
+def stride_of(problem: Problem) -> float:
+    """The length of an interval in which a robot of its size can wind round what it meets."""
+    return max(1.6 * (route_radii(problem)[1] + problem.clearance), 1e-9)
 
 
 def choose_grid(
-    problem: Problem, demand: Demand, legs: Array, nodes: int | None, still: float = math.inf
+    problem: Problem, demand: Demand, times: list[float], nodes: int | None, still: float = math.inf
 ) -> Grid:
     """An even grid with enough nodes for the route's detail, the turn and any saturation.
 
-    The start's spin counts only if it lasts: `still` is when it is gone.
+    `times` are the legs' durations. The start's spin counts only if it lasts: `still` is when it is
+    gone.
     """
-    model, times = problem.model, legs.tolist()
-    total, count = sum(times), float(_OTHER_MODELS_INTERVALS)
+    model, total, count = problem.model, sum(times), float(_OTHER_MODELS_INTERVALS)
+    length, early, late = sum(demand.lengths), False, False
     if isinstance(model, FreeFlyer):
-        spin = start_size(problem, "angular_velocity") * (still >= total)
-        spin = min(spin + 1.5 * sum(demand.turns.tolist()) / total, model.max_angular_speed)
-        saturated = total < 1.2 * sum(leg_floors(problem, demand))
+        spin = demand.spin * (still >= total) + 1.5 * sum(demand.turns) / total
+        coupled = problem.constraints or model.body or total < 1.2 * sum(demand.floors)
         count = max(
-            _COUPLED_INTERVALS
-            if problem.constraints or model.body or saturated
-            else _FEWEST_INTERVALS,
-            intervals_for_length(problem, sum(demand.lengths.tolist())),
+            _COUPLED_INTERVALS if coupled else _FEWEST_INTERVALS,
+            min(length / stride_of(problem), MOST_FOR_LENGTH),
             _INTERVALS_A_RADIAN * demand.winding,
-            spin * total / MOST_TURN,
+            min(spin, model.max_angular_speed) * total / MOST_TURN,
             model.mean_motion * total / MOST_ORBIT,
         )
-    counts = _counts(times, count, nodes)
-    lengths = [[_JUMP if leg else 1.0] + [1.0] * (n - 1) for leg, n in enumerate(counts)]
-    if nodes is None and isinstance(model, FreeFlyer):
-        _cut_ends(problem, lengths, times, demand)
-    return _grid(problem, lengths, legs)
+        late = length > 0.75 * model.max_speed * total
+        early = late or demand.speed > 0.25 * model.max_speed
+    counts, cuts = _counts(times, count, nodes), 0
+    if early and nodes is None and isinstance(model, FreeFlyer):
+        ramp = model.max_speed / accelerations(model)[0]
+        cuts = min(math.ceil(3 * times[0] / counts[0] / ramp), 4)
+    return _grid(problem, *_even(np.array(counts), cuts, cuts if late else 0), np.array(times))
+
+
+@kernel
+def _even(counts: IndexVector, early: int, late: int) -> tuple[IndexVector, Vector]:
+    """The leg and the share of each interval.
+
+    For a robot that must speed up or brake within few intervals, the first is cut into `early`
+    pieces and the last into `late`, and their neighbours into half as many.
+    """
+    most, size = 2 * (early + late), 0
+    for count in counts:
+        most += count
+    leg, share = np.empty(most, np.intp), np.empty(most)
+    for number, count in enumerate(counts):
+        first = _JUMP if number else 1.0
+        for k in range(count):
+            pieces = 1
+            if number == 0 and k < 2:
+                pieces = max((early + k) >> k, 1)
+            elif number == len(counts) - 1 and k >= count - 2:
+                pieces = max(late if k == count - 1 else (late + 1) // 2, 1)
+            for _ in range(pieces):
+                leg[size], share[size] = (
+                    number,
+                    (1.0 if k else first) / (first + count - 1) / pieces,
+                )
+                size += 1
+    return leg[:size], share[:size]
 
 
 def graded_grid(
@@ -73,15 +101,38 @@ def graded_grid(
     too, at which the control may jump.
     """
     split = 0 < stop < ends[0] and (nodes or MAX_NODES) > 3 * (len(ends) + 2)
-    bounds = [0, *[stop] * bool(split), *ends]
-    counts, lengths = _counts(np.diff(work[bounds]).tolist(), work[-1], nodes), []
-    for (first, last), count in zip(pairwise(bounds), counts, strict=True):
-        marks = np.cumsum([0.0, _JUMP if first else 1.0] + [1.0] * (count - 1))
-        marks = work[first] + marks / marks[-1] * (work[last] - work[first])
-        lengths.append(np.diff(np.interp(marks, work, time)).tolist())
-    if split:
-        lengths[:2] = [lengths[0] + lengths[1]]
-    return _grid(problem, lengths, np.diff(time[[0, *ends]]))
+    bounds = np.array([0, *[stop] * bool(split), *ends.tolist()])
+    weights = [late - early for early, late in pairwise(work[bounds].tolist())]
+    counts = _counts(weights, work[-1], nodes)
+    return _grid(problem, *_graded(time, work, bounds, np.array(counts), int(split)))
+
+
+@kernel
+def _graded(
+    time: Vector, work: Vector, bounds: IndexVector, counts: IndexVector, split: int
+) -> tuple[IndexVector, Vector, Vector]:
+    """The leg and the share of each interval, and the legs' durations.
+
+    There are `counts` intervals between the samples `bounds`. With `split`, two parts make leg 0.
+    """
+    size = 0
+    for count in counts:
+        size += count
+    leg, share, durations = np.empty(size, np.intp), np.empty(size), np.empty(len(counts) - split)
+    size = 0
+    for part, count in enumerate(counts):
+        i, last, number = bounds[part], bounds[part + 1], max(part - split, 0)
+        began = time[bounds[number + split]] if number else time[0]
+        durations[number] = time[bounds[number + split + 1]] - began
+        first, before, done = _JUMP if i else 1.0, time[i], work[i]
+        for k in range(count):
+            mark = done + (first + k) / (first + count - 1) * (work[last] - done)
+            while i < last - 1 and work[i + 1] < mark:
+                i += 1
+            now = time[i] + (mark - work[i]) / (work[i + 1] - work[i]) * (time[i + 1] - time[i])
+            leg[size], share[size], before = number, (now - before) / durations[number], now
+            size += 1
+    return leg, share, durations
 
 
 def halting(problem: Problem, grid: Grid, still: float) -> Grid:
@@ -97,35 +148,18 @@ def halting(problem: Problem, grid: Grid, still: float) -> Grid:
 def _counts(weights: list[float], wanted: float, nodes: int | None) -> list[int]:
     """The intervals of each leg, in proportion to its weight."""
     count = min(math.ceil(wanted), MAX_NODES - 1) if nodes is None else nodes - 1
-    fewest = 7 if nodes is None else 3
-    marks = [round(sofar / sum(weights) * count) for sofar in accumulate(weights, initial=0.0)]
-    counts = [max(late - early, fewest) for early, late in pairwise(marks)]
+    fewest, whole, counts, passed, given = 7 if nodes is None else 3, sum(weights), [], 0.0, 0
+    for weight in weights:
+        passed += weight
+        mark = round(passed / whole * count)
+        counts.append(max(mark - given, fewest))
+        given = mark
     if nodes is not None:
         most = counts.index(max(counts))
         counts[most] = max(counts[most] + count - sum(counts), fewest)
     return counts
 
 
-def _grid(problem: Problem, lengths: list[list[float]], legs: Array) -> Grid:
-    """The grid whose intervals have these relative `lengths` in each leg."""
-    leg = np.array([number for number, own in enumerate(lengths) for _ in own], np.intp)
-    totals = [sum(own) for own in lengths]
-    share = np.array([x / total for own, total in zip(lengths, totals, strict=True) for x in own])
-    return Grid(leg, share, legs, len(legs) > 1 or problem.final_time[0] < problem.final_time[1])
-
-
-def _cut_ends(
-    problem: Problem, lengths: list[list[float]], times: list[float], demand: Demand
-) -> None:
-    """Cut the intervals at the ends, if the robot must speed up or brake within few of them."""
-    model = problem.model
-    assert isinstance(model, FreeFlyer)
-    ramp = model.max_speed / accelerations(model)[0]
-    cuts = min(math.ceil(3 * times[0] / len(lengths[0]) / ramp), 4)
-    fewer = (cuts + 1) // 2
-    pieces = [1 / cuts] * cuts + [1 / fewer] * fewer
-    hurried = sum(demand.lengths.tolist()) > 0.75 * model.max_speed * sum(times)
-    if hurried or start_size(problem, "velocity") > 0.25 * model.max_speed:
-        lengths[0][:2] = pieces
-    if hurried:
-        lengths[-1][-2:] = pieces[::-1]
+def _grid(problem: Problem, leg: Indices, share: Array, durations: Array) -> Grid:
+    shortest, longest = problem.final_time
+    return Grid(leg, share, durations, len(durations) > 1 or shortest < longest)

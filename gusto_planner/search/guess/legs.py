@@ -21,7 +21,7 @@ _SHARES, _FEW_SHARES = [(k / 15) ** 3 for k in range(16)], [0.0, 0.5]
 
 def start_part(problem: Problem, name: str) -> Array:
     """One part of the start state."""
-    return np.asarray(problem.start[problem.model.states[name]])
+    return problem.start[problem.model.states[name]]
 
 
 def start_size(problem: Problem, name: str) -> float:
@@ -54,10 +54,11 @@ def on_target(problem: Problem, guess: InitialGuess) -> InitialGuess:
     state, layout = guess.state.copy(), problem.model.states
     state[0] = problem.start
     *waypoints, goal = stops(problem)
-    ends = guess.grid.ends + 1
-    for end, targets in [*zip(ends, waypoints, strict=False), (ends[-1], goal)]:
+    ends = (guess.grid.ends[: len(waypoints)] + 1).tolist() if waypoints else []
+    for end, targets in zip([*ends, -1], [*waypoints, goal], strict=True):
+        row = state[end]
         for name, target in targets.items():
-            state[end, layout[name]] = nearest(name, target, state[end, layout[name]])
+            row[layout[name]] = nearest(name, target, row[layout[name]])
     return InitialGuess(guess.grid, state, guess.control)
 
 

@@ -6,8 +6,8 @@ import math
 
 import numpy as np
 
-from gusto_planner.compiled import Matrix, Vector, inner, kernel, leaf
-from gusto_planner.world.triples import apart, place_of
+from gusto_planner.compiled import IndexVector, Matrix, Vector, inner, kernel, leaf
+from gusto_planner.world.triples import Triple, apart, dot, minus, place_of, scaled
 
 _ASKEW = (0.31, 0.57, 0.76)
 _BOW = 1e-3
@@ -18,26 +18,25 @@ _SPEED_EXCESS, _FORCE_EXCESS = 1.1, 1.5
 
 
 @kernel
-def route_shape(route: Matrix) -> tuple[float, float, Matrix]:
+def route_shape(route: Matrix) -> tuple[float, float, Triple, Triple]:
     """A polyline's length, by what angle it bends, and its first and last direction."""
-    headings, length, winding = np.zeros((2, route.shape[1])), 0.0, 0.0
+    length, winding, last = 0.0, 0.0, _heading(route, 0)
     for i in range(len(route) - 1):
-        step, square = _distance(route, i, i + 1), 0.0
-        for axis in range(route.shape[1]):
-            heading = (route[i + 1, axis] - route[i, axis]) / (step + 1e-300)
-            if i == 0:
-                headings[0, axis] = headings[1, axis] = heading
-            square += (heading - headings[1, axis]) ** 2
-            headings[1, axis] = heading
-        length, winding = length + step, winding + math.sqrt(square)
-    return length, winding, headings
+        heading = _heading(route, i)
+        length += _distance(route, i, i + 1)
+        winding, last = winding + apart(heading, last), heading
+    return length, winding, _heading(route, 0), last
 
 
 @kernel
-def as_timed(points: Matrix, time: Vector, speed: float, acceleration: float, rows: Matrix) -> bool:
-    """Write the flight through points at even time steps, if the limits allow it."""
+def as_timed(points: Matrix, time: Vector, speed: float, acceleration: float) -> Matrix:
+    """The flight through points at even time steps. It has no rows if the limits forbid it."""
     last, axes = len(points) - 1, points.shape[1]
-    step, pushes = time[-1] / last, np.zeros(points.shape)
+    step, pushes, rows = (
+        time[-1] / last,
+        np.empty((last + 1, axes)),
+        np.empty((len(time), 3 * axes)),
+    )
     for i in range(last + 1):
         inside, square = min(max(i, 1), last - 1), 0.0
         for a in range(axes):
@@ -46,7 +45,7 @@ def as_timed(points: Matrix, time: Vector, speed: float, acceleration: float, ro
             square += pushes[i, a] ** 2
         too_fast = _distance(points, max(i - 1, 0), i) > _SPEED_EXCESS * speed * step
         if too_fast or math.sqrt(square) > _FORCE_EXCESS * acceleration:
-            return False
+            return rows[:0]
     for k in range(len(time)):
         i = min(int(time[k] / step), last - 1)
         share = time[k] / step - i
@@ -55,11 +54,35 @@ def as_timed(points: Matrix, time: Vector, speed: float, acceleration: float, ro
             push = pushes[i, a] + share * (pushes[i + 1, a] - pushes[i, a])
             rows[k, a] = points[i, a] + share * step * (mean - (1 - share) * step / 2 * push)
             rows[k, axes + a], rows[k, 2 * axes + a] = mean + (share - 0.5) * step * push, push
-    return True
+    return rows
 
 
 @kernel
-def follow(
+def followed(
+    vertices: Matrix, cuts: IndexVector, time: Vector, ends: IndexVector,
+    velocities: Matrix, top: float, span: float,
+) -> Matrix:  # fmt: skip
+    """The flight along a polyline in each leg, whose last interval is among the `ends`.
+
+    The legs' vertices lie between `cuts`. `velocities` are the first and the last, and the robot
+    rests between legs. If there are none, its pace is steady.
+    """
+    rows, first = np.empty((len(time), 3 * vertices.shape[1])), 0
+    for leg in range(len(ends)):
+        route, end = vertices[cuts[leg] : cuts[leg + 1]], ends[leg] + 2
+        early = late = 0.0 if len(velocities) else math.nan
+        if len(velocities) and leg == 0:
+            early = dot(place_of(velocities, 0), _heading(route, 0))
+        if len(velocities) and leg == len(ends) - 1:
+            late = dot(place_of(velocities, 1), _heading(route, len(route) - 2))
+        _follow(route, time[first:end], early, late, top, span, rows[first:end])
+        first = end - 1
+    _round_corners(rows)
+    return rows
+
+
+@inner
+def _follow(
     route: Matrix, time: Vector, early: float, late: float, top: float, span: float, rows: Matrix
 ) -> None:
     """Write the flight of least effort along a polyline, between two speeds and below `top`.
@@ -88,15 +111,16 @@ def follow(
             rows[k, 2 * axes + a] = mean * rise * _FINE / duration * tangent
 
 
-@kernel
-def round_corners(rows: Matrix) -> None:
+@leaf
+def _round_corners(rows: Matrix) -> None:
     """Turn each velocity along the chord between its neighbours, so that no cubic loops."""
     axes = rows.shape[1] // 3
     for k in range(1, len(rows) - 1):
-        square = 0.0
+        square = chord = 0.0
         for a in range(axes):
             square += rows[k, axes + a] ** 2
-        chord = max(_distance(rows[:, :axes], k - 1, k + 1), 1e-300)
+            chord += (rows[k + 1, a] - rows[k - 1, a]) ** 2
+        chord = max(math.sqrt(chord), 1e-300)
         for a in range(axes):
             rows[k, axes + a] = math.sqrt(square) * (rows[k + 1, a] - rows[k - 1, a]) / chord
 
@@ -120,6 +144,12 @@ def _pace(early: float, late: float, top: float) -> Vector:
             break
         height += 2 * shortfall
     return pace
+
+
+@leaf
+def _heading(route: Matrix, i: int) -> Triple:
+    step = minus(place_of(route, i + 1), place_of(route, i))
+    return scaled(step, 1 / (math.sqrt(dot(step, step)) + 1e-300))
 
 
 @leaf

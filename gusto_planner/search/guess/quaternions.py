@@ -63,6 +63,24 @@ def between(first: Quaternion, second: Quaternion) -> Triple:
 
 
 @leaf
+def beside(first: Quaternion, q: Quaternion) -> Quaternion:
+    """Of `q` and `-q`, which are the same attitude, the nearer to `first`."""
+    sign = (
+        -1.0 if first[0] * q[0] + first[1] * q[1] + first[2] * q[2] + first[3] * q[3] < 0 else 1.0
+    )
+    return sign * q[0], sign * q[1], sign * q[2], sign * q[3]
+
+
+@leaf
+def halfway(first: Quaternion, second: Quaternion) -> Quaternion:
+    """The attitude in the middle of the short turn from one to another."""
+    x, y, z, w = beside(first, second)
+    x, y, z, w = x + first[0], y + first[1], z + first[2], w + first[3]
+    scale = 1 / math.sqrt(x * x + y * y + z * z + w * w)
+    return scale * x, scale * y, scale * z, scale * w
+
+
+@leaf
 def blend(first: Vector, second: Vector, share: float, pose: Vector) -> None:
     """Write the pose that lies a `share` of the way from one to another."""
     turn = between(attitude_of(first), attitude_of(second))

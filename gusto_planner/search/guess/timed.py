@@ -14,7 +14,7 @@ from gusto_planner.models import FreeFlyer
 from gusto_planner.options import Options
 from gusto_planner.problem import Problem
 from gusto_planner.search.guess.along import along_routes
-from gusto_planner.search.guess.grids import graded_grid, intervals_for_length
+from gusto_planner.search.guess.grids import MOST_FOR_LENGTH, graded_grid, stride_of
 from gusto_planner.search.guess.legs import free_points, leg_targets, start_part
 from gusto_planner.search.guess.timing import effort_weights
 from gusto_planner.search.guess.ways import route_radii
@@ -196,7 +196,7 @@ def _motion(knots: Array, places: Array, velocities: Array, time: Array) -> tupl
 def _work(problem: Problem, time: Array, position: Array, velocity: Array) -> Array:
     """How many intervals the flight needs up to each time."""
     steps, changes = norms(np.diff(position, axis=0)), norms(np.diff(velocity, axis=0))
-    cruising = steps * intervals_for_length(problem, steps.sum()) / (steps.sum() + 1e-300)
+    cruising = steps / max(stride_of(problem), steps.sum() / MOST_FOR_LENGTH)
     ramps = _RAMP_INTERVALS * changes / (norms(velocity).max() + 1e-12)
     ramps *= min(1.0, _MOST_FOR_RAMPS / (ramps.sum() + 1e-12))
     work = np.maximum(_EVEN_INTERVALS * np.diff(time) / time[-1], cruising) + ramps

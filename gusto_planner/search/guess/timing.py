@@ -3,18 +3,18 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
-from gusto_planner.arrays import Array
 from gusto_planner.compiled import Matrix, Vector, kernel
 from gusto_planner.models import FreeFlyer
 from gusto_planner.problem import PROPELLANT, Cost, Problem
-from gusto_planner.search.guess.legs import start_part, start_size
+from gusto_planner.search.guess.legs import at_goal, start_part, start_size
 from gusto_planner.search.guess.transfers import transfer_time
-from gusto_planner.system import System
+from gusto_planner.world.triples import dot, moved, place_of, scaled
 
 SHORTEST_GUESS = 0.01
 SPARE_TORQUE = 1.2
@@ -26,13 +26,39 @@ _FORCE_EXCESS = 1.5
 _FREE_TUMBLE, _HAMPERED_TUMBLE = 2 * math.pi, math.pi / 2
 """Radians through which a spin may coast: for a ball, and where a body or a rule is in the way."""
 
+Headings = Sequence[Sequence[float]]
+"""The directions of setting off and of arriving."""
+
+
+class Flyer(NamedTuple):
+    """A free-flyer's figures, for compiled code. `inertia` has three rows, also in the plane.
+
+    `linear` and `angular` are the accelerations that it has in every direction.
+    """
+
+    inertia: Matrix
+    mass: float
+    max_speed: float
+    max_spin: float
+    max_force: float
+    max_torque: float
+    linear: float
+    angular: float
+
 
 class Demand(NamedTuple):
-    """What each leg asks of the vehicle: metres, radians, and by what angle the routes bend."""
+    """What each leg asks of the vehicle: metres, radians, and by what angle the routes bend.
 
-    lengths: Array
-    turns: Array
+    For a free-flyer, `floors` is roughly the least time of each leg, and the start has a `speed`
+    and a rate of `spin`.
+    """
+
+    lengths: list[float]
+    turns: list[float]
     winding: float
+    floors: list[float]
+    speed: float
+    spin: float
 
 
 def least_time(distance: float, speed: float, acceleration: float) -> float:
@@ -41,9 +67,14 @@ def least_time(distance: float, speed: float, acceleration: float) -> float:
     return distance / max(peak, 1e-300) + peak / acceleration
 
 
-@lru_cache(maxsize=64)
 def accelerations(model: FreeFlyer) -> tuple[float, float]:
     """The linear and the angular acceleration that a free-flyer has in every direction."""
+    return flyer_of(model)[-2:]
+
+
+@lru_cache(maxsize=64)
+def flyer_of(model: FreeFlyer) -> Flyer:
+    """The figures of a free-flyer."""
     force = min([model.max_force, *(model.max_axis_force or ())])
     torque = min([model.max_torque, *(model.max_axis_torque or ())])
     if (wrenches := model.wrenches) is not None:
@@ -51,7 +82,9 @@ def accelerations(model: FreeFlyer) -> tuple[float, float]:
             _usable(force, *wrenches.force_range),
             _usable(torque, *wrenches.torque_range),
         )
-    return force / model.mass, torque / model.largest_inertia
+    inertia = np.array(model.inertia) if model.dimension == 3 else model.inertia * np.eye(3)
+    limits = model.max_speed, model.max_angular_speed, model.max_force, model.max_torque
+    return Flyer(inertia, model.mass, *limits, force / model.mass, torque / model.largest_inertia)
 
 
 def _usable(limit: float, weakest: float, strongest: float) -> float:
@@ -63,10 +96,10 @@ def effort_weights(problem: Problem) -> tuple[float, float]:
     """What a free-flyer's squared acceleration costs each second, and its squared spin-up."""
     model = problem.model
     assert isinstance(model, FreeFlyer)
-    weight = System.of(problem).control_weight()
-    if problem.cost.minimize == PROPELLANT:
-        weight /= model.max_force  # at which the two costs agree in a burn
-    return weight[0, 0] * model.mass**2, weight[-1, -1] * model.largest_inertia**2
+    weight = problem.cost.control_weight or ((1.0,),)
+    # At this scale, propellant and effort agree in a burn.
+    scale = 1 / model.max_force if problem.cost.minimize == PROPELLANT else 1.0
+    return scale * weight[0][0] * model.mass**2, scale * weight[-1][-1] * model.largest_inertia**2
 
 
 def most_effort(problem: Problem, cost: float) -> float:
@@ -83,23 +116,20 @@ def most_effort(problem: Problem, cost: float) -> float:
     return (cost - price * time) * time**3 / model.mass**2
 
 
-def leg_floors(problem: Problem, demand: Demand) -> list[float]:
-    """Roughly the least time of each leg of a free-flyer."""
-    model = problem.model
-    assert isinstance(model, FreeFlyer)
-    linear, angular = accelerations(model)
-    speeds = [model.max_speed] * len(demand.lengths)
-    if problem.approach is not None:
-        speeds[-1] = min(model.max_speed, problem.approach.max_speed)
-    floors = [
-        max(least_time(length, speed, linear), least_time(turn, model.max_angular_speed, angular))
-        for length, turn, speed in zip(
-            demand.lengths.tolist(), demand.turns.tolist(), speeds, strict=True
-        )
-    ]
-    braking = start_size(problem, "velocity") / linear
-    floors[0] = max(floors[0], braking, start_size(problem, "angular_velocity") / angular)
-    return floors
+def demand_of(problem: Problem, lengths: list[float], turns: list[float], winding: float) -> Demand:
+    """The demand of legs with these lengths and turns."""
+    if not isinstance(model := problem.model, FreeFlyer):
+        return Demand(lengths, turns, winding, [], 0.0, 0.0)
+    flyer, floors = flyer_of(model), []
+    speed, spin = start_size(problem, "velocity"), start_size(problem, "angular_velocity")
+    for leg, length in enumerate(lengths):
+        top = flyer.max_speed
+        if problem.approach is not None and leg == len(lengths) - 1:
+            top = min(top, problem.approach.max_speed)
+        turning = least_time(turns[leg], flyer.max_spin, flyer.angular)
+        floors.append(max(least_time(length, top, flyer.linear), turning))
+    floors[0] = max(floors[0], speed / flyer.linear, spin / flyer.angular)
+    return Demand(lengths, turns, winding, floors, speed, spin)
 
 
 def tumbles(problem: Problem, total: float) -> bool:
@@ -123,33 +153,30 @@ def despin_time(problem: Problem, total: float) -> float:
 
 
 def durations(
-    problem: Problem,
-    demand: Demand,
-    end_velocity: Array,
-    headings: Array,
-    total: float | None = None,
-) -> Array:
-    """Each leg's duration. `headings` are the directions of setting off and of arriving.
+    problem: Problem, demand: Demand, headings: Headings, total: float | None = None
+) -> list[float]:
+    """Each leg's duration.
 
     `total` is an estimate of the final time, for a vehicle that is no free-flyer.
     """
     model, (shortest, longest) = problem.model, problem.final_time
     if isinstance(model, FreeFlyer):
-        weights, total = leg_floors(problem, demand), longest
+        weights, total = demand.floors, longest
         if shortest < longest:
             low = min(max(shortest, 1.1 * sum(weights), SHORTEST_GUESS), longest)
             if model.mean_motion:
                 total = transfer_time(problem, low)
             else:
-                total = _best_time(problem, demand, end_velocity, headings, low)
+                total = _best_time(problem, demand, headings, low)
     else:
         weights = (
-            np.sqrt(demand.lengths) if "velocity" in model.states else demand.lengths
-        ).tolist()
-        total = total or _cruising_time(problem, float(demand.lengths.sum()))
+            [*map(math.sqrt, demand.lengths)] if "velocity" in model.states else demand.lengths
+        )
+        total = total or _cruising_time(problem, sum(demand.lengths))
         total = min(max(total, shortest, SHORTEST_GUESS), longest)
-    weights = [weight + 0.05 * sum(weights) / len(weights) + 1e-12 for weight in weights]
-    return np.array([total * weight / sum(weights) for weight in weights])
+    spare = 0.05 * sum(weights) / len(weights) + 1e-12
+    whole = sum(weights) + len(weights) * spare
+    return [total * ((weight + spare) / whole) for weight in weights]
 
 
 def _cruising_time(problem: Problem, length: float) -> float:
@@ -165,21 +192,20 @@ def _cruising_time(problem: Problem, length: float) -> float:
     )
 
 
-def _best_time(problem: Problem, demand: Demand, last: Array, headings: Array, low: float) -> float:
+def _best_time(problem: Problem, demand: Demand, headings: Headings, low: float) -> float:
     """The final time from `low` on at which a cubic along the route, and the turns, cost least."""
     model, (pushing, twisting) = problem.model, effort_weights(problem)
     assert isinstance(model, FreeFlyer)
-    turning = 12 * twisting * sum(demand.turns.tolist()) ** 2
-    despinning = 2 * twisting * start_size(problem, "angular_velocity") ** 2
-    prices = np.array([pushing, problem.time_weight, despinning, turning])
+    length, despinning = sum(demand.lengths), 2 * twisting * demand.spin**2
     if problem.cost.minimize == PROPELLANT:  # two burns, to the mean speed and back
-        prices[0], prices[2] = 0.0, despinning + 2 * model.mass * sum(demand.lengths.tolist())
+        pushing, despinning = 0.0, despinning + 2 * model.mass * length
+    turning = 12 * twisting * sum(demand.turns) ** 2
     return _cheapest_time(
-        np.array([start_part(problem, "velocity"), last]),
-        headings,
-        sum(demand.lengths.tolist()),
-        prices,
-        accelerations(model)[0],
+        np.array([start_part(problem, "velocity"), at_goal(problem, "velocity")]),
+        np.array(headings),
+        length,
+        np.array([pushing, problem.time_weight, despinning, turning]),
+        flyer_of(model).linear,
         low,
         problem.final_time[1],
     )
@@ -196,18 +222,17 @@ def _cheapest_time(
     high: float,
 ) -> float:
     """`prices` are those of the squared acceleration, and of T, 1/T and 1/T³."""
-    best, least = high, math.inf
-    for k in range(_CANDIDATES):
-        time, squares, peak = low * (high / low) ** (k / (_CANDIDATES - 1)), 0.0, 0.0
+    best, least, time, ratio = high, math.inf, low, (high / low) ** (1 / (_CANDIDATES - 1))
+    for _ in range(_CANDIDATES):
+        squares = peak = 0.0
         for end in range(2):
-            other, square = 0.0, 0.0
-            for a in range(headings.shape[1]):
-                other += velocities[1 - end, a] * headings[1 - end, a]
-            for a in range(headings.shape[1]):
-                push = (6 * length / time - 2 * other) * headings[end, a] - 4 * velocities[end, a]
-                square += (push / time) ** 2
-            squares, peak = squares + square, max(peak, math.sqrt(square))
+            other = dot(place_of(velocities, 1 - end), place_of(headings, 1 - end))
+            push = scaled(place_of(headings, end), 6 * length / time - 2 * other)
+            push = moved(push, -4.0, place_of(velocities, end))
+            square = dot(push, push) / time**2
+            squares, peak = squares + square, max(peak, square)
         cost = (prices[0] * squares / 6 + prices[1]) * time + prices[2] / time + prices[3] / time**3
-        if cost < least and peak <= _FORCE_EXCESS * acceleration:
+        if cost < least and peak <= (_FORCE_EXCESS * acceleration) ** 2:
             best, least = time, cost
+        time *= ratio
     return min(best, high)

@@ -13,7 +13,7 @@ from gusto_planner.models.base import ANGLES
 from gusto_planner.problem import Problem
 from gusto_planner.search.guess.grids import choose_grid, halting
 from gusto_planner.search.guess.legs import leg_targets, start_part, start_size
-from gusto_planner.search.guess.timing import SHORTEST_GUESS, Demand, tumbles
+from gusto_planner.search.guess.timing import SHORTEST_GUESS, demand_of, tumbles
 from gusto_planner.targets import misses, nearest
 from gusto_planner.trajectory import Trajectory
 from gusto_planner.verify.clearance import room, spheres
@@ -38,7 +38,8 @@ def warm_guess(problem: Problem, trajectory: Trajectory, nodes: int | None) -> I
     if spinning := model.states.get("angular_velocity"):
         turned = float(norms(trajectory.state[1:, spinning]) @ np.diff(trajectory.time))
     length = norms(path[1:] - path[:-1]).sum()
-    grid = choose_grid(problem, Demand(length * shares, turned * shares, 0), total * shares, nodes)
+    demand = demand_of(problem, (length * shares).tolist(), (turned * shares).tolist(), 0.0)
+    grid = choose_grid(problem, demand, (total * shares).tolist(), nodes)
     if nodes is None and len(targets) == 1 and len(grid.time) <= len(trajectory.time):
         steps = np.diff(trajectory.time)
         if steps.min() > 0.02 * steps.mean() and len(steps) <= 2 * len(grid.leg):

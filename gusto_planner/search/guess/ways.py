@@ -16,7 +16,7 @@ from gusto_planner.models import FreeFlyer
 from gusto_planner.options import Options
 from gusto_planner.problem import Problem, Scene
 from gusto_planner.search.guess.legs import free_points, leg_targets, start_part, start_size
-from gusto_planner.search.guess.timing import Demand, durations
+from gusto_planner.search.guess.timing import demand_of, durations
 from gusto_planner.search.route import NoRoute, Route, routes
 from gusto_planner.targets import middle, nearest
 from gusto_planner.verify.clearance import room, spheres
@@ -163,6 +163,6 @@ def _coast(problem: Problem, goal: Array) -> Array | None:
     if not isinstance(problem.model, FreeFlyer) or not start_size(problem, "velocity"):
         return None
     chord = goal - start_part(problem, "position")
-    demand = Demand(norms(chord)[None], np.zeros(1), 0.0)
-    headings = np.array([chord, chord]) / (demand.lengths + 1e-300)
-    return start_part(problem, "velocity") * durations(problem, demand, 0 * chord, headings)
+    heading = (chord / ((length := math.hypot(*chord.tolist())) + 1e-300)).tolist()
+    time = durations(problem, demand_of(problem, [length], [0.0], 0.0), (heading, heading))[0]
+    return start_part(problem, "velocity") * time

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
 
-from gusto_planner.arrays import Array, norms
+from gusto_planner.arrays import Array, Indices, norms
 from gusto_planner.compiled import Matrix, Vector, kernel
 from gusto_planner.search.route.probe import FITS, Probe
 from gusto_planner.world.triples import apart, minus, moved, place_of, set_place
@@ -25,6 +26,11 @@ class Route(NamedTuple):
 def arc_lengths(route: Array) -> Array:
     """The distance along the polyline to each of its vertices."""
     return np.concatenate([[0.0], np.cumsum(norms(route[1:] - route[:-1]))])
+
+
+def joined(paths: list[Array]) -> tuple[Array, Indices]:
+    """Some paths for a kernel: all their rows, and where each begins and the last ends."""
+    return np.concatenate(paths), np.array([0, *accumulate(map(len, paths))])
 
 
 def at_shares(route: Array, shares: Array) -> Array:
