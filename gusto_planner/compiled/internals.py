@@ -24,6 +24,7 @@ OPTIONS: dict[str, dict[str, Any]] = {
     "entry": _PUBLIC,
     "inner": _PUBLIC | {"_nrt": True, "no_cpython_wrapper": True},
     "leaf": _PUBLIC | {"_nrt": False, "no_cpython_wrapper": True},
+    "inline": _PUBLIC | {"_nrt": False, "no_cpython_wrapper": True, "forceinline": True},
 }
 """How a function is compiled for each role. An entry is what Python calls."""
 

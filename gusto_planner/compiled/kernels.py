@@ -51,6 +51,11 @@ def leaf(function: _F) -> _F:
     return cast(_F, _Compiled(function, "leaf"))
 
 
+def inline(function: _F) -> _F:
+    """Compile a `leaf` into each of its callers, so that its arguments need not be passed."""
+    return cast(_F, _Compiled(function, "inline"))
+
+
 class _Loading(threading.local):
     """The seconds that a thread has spent on kernels, and what it does before it compiles one."""
 

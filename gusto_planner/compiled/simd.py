@@ -72,7 +72,7 @@ class _Call:
     def intrinsic(self, name: str, result: Any, *arguments: Any) -> Any:
         module, kind = self.builder.module, ir.FunctionType(result, [a.type for a in arguments])
         function = module.globals.get(name) or ir.Function(module, kind, name)
-        return self.builder.call(function, arguments, fastmath=_FLAGS * (result == _DOUBLE))
+        return self.builder.call(function, arguments, fastmath=_FLAGS if result == _DOUBLE else ())
 
 
 def _define(function: Any, typer: Any, write: Callable[[_Call], Any], *kinds: Any) -> None:

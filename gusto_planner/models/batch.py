@@ -54,17 +54,27 @@ class Batch:
             return [np.empty((0, *shape)) for shape in self._shapes]
         if self._tape is None:
             return self._by_casadi(arguments, rows)
-        joined, results = (
-            np.empty((rows, self._columns[-1][1])),
-            np.zeros(rows * self._spans[-1][1]),
-        )
-        for (first, stop), argument in zip(self._columns, arguments, strict=True):
-            joined[:, first:stop] = argument
-        (play_chain if self._chained else play)(self._tape, joined, results)
+        results = np.zeros(rows * self._spans[-1][1])
+        (play_chain if self._chained else play)(self._tape, self._joined(arguments), results)
         return [
             results[first * rows : stop * rows].reshape(rows, *shape)
             for (first, stop), shape in zip(self._spans, self._shapes, strict=True)
         ]
+
+    def add_to(self, sums: Array, *arguments: Array) -> None:
+        """Add the only output to a contiguous array of its shape."""
+        if self._tape is None:
+            sums += self(*arguments)[0]
+        else:
+            play(self._tape, self._joined(arguments), sums.ravel())
+
+    def _joined(self, arguments: Sequence[Array]) -> Array:
+        if len(arguments) == 1:
+            return np.ascontiguousarray(arguments[0])
+        joined = np.empty((len(arguments[-1]), self._columns[-1][1]))
+        for (first, stop), argument in zip(self._columns, arguments, strict=True):
+            joined[:, first:stop] = argument
+        return joined
 
     def _by_casadi(self, arguments: Sequence[Array], rows: int) -> list[Array]:
         if not hasattr(self._local, "buffers"):

@@ -155,7 +155,7 @@ def record(function: Any) -> Tape | None:
 
 @kernel
 def play(tape: Tape, arguments: Matrix, results: Vector) -> None:
-    """Write the nonzeros of each output, for every row of `arguments`, one array after another."""
+    """Add each output, for every row of `arguments`, to `results`: one array after another."""
     strips = -(-len(arguments) // _STRIP)
     lanes = padded(-(-len(arguments) // strips))
     _play(tape, arguments, results, aligned(tape.registers * lanes).reshape((-1, lanes)))
@@ -190,12 +190,12 @@ def _play(tape: Tape, arguments: Matrix, results: Vector, work: Matrix) -> None:
             length = places[k, 2]
             at = places[k, 1] * rows + first * length + places[k, 3]
             for i in range(count):
-                results[np.uintp(at + i * length)] = item(work, (places[k, 0], i))
+                results[np.uintp(at + i * length)] += item(work, (places[k, 0], i))
 
 
 @kernel
 def play_chain(tape: Tape, arguments: Matrix, results: Vector) -> None:
-    """`play`, but each row's first output takes the place of the next row's first arguments."""
+    """`play` into zeros, where a row's first output replaces the next row's first arguments."""
     (steps, constants, places, given, registers), rows = tape, len(arguments)
     work, carried = np.empty(registers), places[0, 2]
     for k in range(len(constants)):

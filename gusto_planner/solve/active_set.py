@@ -12,9 +12,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gusto_planner.compiled import IndexVector, Matrix, Tensor3, Vector, inner, leaf
-from gusto_planner.solve.banded import solve_lower, solve_upper
-from gusto_planner.transcribe.linearization import Rows, dot
+from gusto_planner.compiled import IndexVector, Matrix, Tensor3, Vector, aligned, inner, leaf
+from gusto_planner.compiled.lanes import LANES, item, load, padded, splat, store
+from gusto_planner.solve.banded import blank_vector, solve_lower, solve_upper
+from gusto_planner.transcribe.linearization import Rows, long_dot
 
 SOLVED, TOO_MANY, STUCK = range(3)
 _BROKEN = 1e-7
@@ -26,7 +27,8 @@ _ROUNDS = 40
 class _Working(NamedTuple):
     """The held rows, in the order of `factor`. Row i's normal is `normals[slot[i]]`.
 
-    `excess` is its breach by the free step, and `begin` the first entry at which it is not zero.
+    `excess` is its breach by the free step. Before `begin`, which is a multiple of `LANES`, a
+    normal is zero and is not stored. `right` is scratch for the solves.
     """
 
     row: IndexVector
@@ -37,22 +39,32 @@ class _Working(NamedTuple):
     trial: Vector
     normals: Matrix
     factor: Matrix
+    right: Vector
 
 
 @inner
 def hold_rows(
-    factor: Tensor3, step: Vector, rows: Rows, tangents: Rows, multipliers: Vector, most: int
+    factor: Tensor3,
+    descent: Vector,
+    step: Vector,
+    rows: Rows,
+    tangents: Rows,
+    multipliers: Vector,
+    most: int,
 ) -> int:
-    """Turn `step` from `free` into δ, and `multipliers` from the last step's into this one's.
+    """Write δ to `step`, and turn `multipliers` from the last step's into this one's.
 
     They are those of `rows` and then of `tangents`. No more than `most` are held at once.
     """
+    length, free = padded(len(factor) * factor.shape[1]), blank_vector(factor)
     held = _Working(
         np.empty(most, np.intp), np.arange(most), np.empty(most, np.intp), np.empty(most),
-        np.empty(most), np.empty(most), np.empty((most, len(step))), np.empty((most, most)),
+        np.empty(most), np.empty(most), aligned(most * length).reshape((most, length)),
+        np.empty((most, most)), descent,
     )  # fmt: skip
     joining, worst = np.empty(len(multipliers), np.intp), np.empty(2 * len(factor), np.intp)
-    scratch = step.copy(), np.zeros(len(multipliers)), joining, worst
+    solve_lower(factor, descent, free, 0)
+    scratch = free, np.zeros(len(multipliers)), joining, worst
     return _hold(held, factor, step, rows, tangents, multipliers, scratch)
 
 
@@ -67,7 +79,7 @@ def _hold(
     scratch: tuple[Vector, Vector, IndexVector, IndexVector],
 ) -> int:
     free, excess, joining, worst = scratch
-    width, first_tangent, count, joiners = factor.shape[2], len(rows.stage), 0, 0
+    width, first_tangent, count, joiners = factor.shape[1], len(rows.stage), 0, 0
     for row in range(len(multipliers)):
         if multipliers[row] > 0:
             joining[joiners], joiners = row, joiners + 1
@@ -80,21 +92,21 @@ def _hold(
             held.row[count], held.weight[count] = row, multipliers[row]
             count = _settle(held, count + 1) if round_ else count + 1
         count = _settle(held, count)
-        for j in range(len(step)):
-            step[j] = free[j]
+        for j in range(len(free)):
+            held.right[j] = free[j]
         multipliers.fill(0.0)
         for k in range(count):
             multipliers[held.row[k]] = weight = held.weight[k]
-            normal, own_step = held.normals[held.slot[k], held.begin[k] :], step[held.begin[k] :]
-            for j in range(len(normal)):
-                own_step[j] -= weight * normal[j]
-        solve_upper(factor, step)
+            for j in range(held.begin[k], held.normals.shape[1], LANES):
+                pushed = load(held.right, (j,)) - weight * load(held.normals, (held.slot[k], j))
+                store(held.right, (j,), pushed)
+        solve_upper(factor, held.right, step)
         # Neighbouring samples say nearly the same, so each stage sends only its worst soft row.
         worst.fill(-1)
         joiners = 0
         for row in range(len(multipliers)):
             own, i = (rows, row) if row < first_tangent else (tangents, row - first_tangent)
-            excess[row] = own.value[i] + dot(own.gradient[i], step[own.stage[i] * width :])
+            excess[row] = own.value[i] + long_dot(own.gradient[i], step[own.stage[i] * width :])
             rival = 2 * own.stage[i] + own.soft[i]
             broken = excess[row] > _BROKEN and multipliers[row] == 0
             if broken and (worst[rival] < 0 or excess[row] > excess[worst[rival]]):
@@ -118,18 +130,21 @@ def _join(
     value: float,
 ) -> None:
     """Make a row the k-th that is held, and give the Gram matrix's factor one more row."""
-    normal, begin, line = held.normals[held.slot[k]], stage * factor.shape[2], held.factor[k]
-    normal.fill(0.0)
+    normal, first, line = held.normals[held.slot[k]], stage * factor.shape[1], held.factor[k]
+    begin = first & -LANES
+    store(normal, (begin,), splat(0.0))
+    store(normal, (len(normal) - LANES,), splat(0.0))
+    held.right[first:].fill(0.0)
     for j in range(len(gradient)):
-        normal[begin + j] = gradient[j]
-    solve_lower(factor, normal, stage)
-    held.begin[k], held.excess[k] = begin, value + dot(normal[begin:], free[begin:])
+        held.right[np.uintp(first + j)] = gradient[j]
+    solve_lower(factor, held.right, normal, stage)
+    held.begin[k], held.excess[k] = begin, value + long_dot(normal[begin:], free[begin:])
     for i in range(k):
         both = max(begin, held.begin[i])
-        gram = dot(normal[both:], held.normals[held.slot[i], both:])
-        line[i] = (gram - dot(line[:i], held.factor[i])) / held.factor[i, i]
-    square = dot(normal[begin:], normal[begin:])
-    line[k] = np.sqrt(max(square - dot(line[:k], line), 0.0) + _RIDGE * square + 1e-24)
+        gram = long_dot(normal[both:], held.normals[held.slot[i], both:])
+        line[i] = (gram - long_dot(line[:i], held.factor[i])) / held.factor[i, i]
+    square = long_dot(normal[begin:], normal[begin:])
+    line[k] = np.sqrt(max(square - long_dot(line[:k], line), 0.0) + _RIDGE * square + 1e-24)
 
 
 @leaf
@@ -138,11 +153,11 @@ def _settle(held: _Working, count: int) -> int:
     weight, trial, factor = held.weight, held.trial, held.factor
     while True:
         for i in range(count):
-            trial[i] = (held.excess[i] - dot(trial[:i], factor[i])) / factor[i, i]
+            trial[i] = (held.excess[i] - long_dot(trial[:i], factor[i])) / factor[i, i]
         for i in range(count - 1, -1, -1):
             trial[i] = known = trial[i] / factor[i, i]
             for j in range(i):
-                trial[j] -= factor[i, j] * known
+                trial[j] -= item(factor, (i, j)) * known
         share, leaving = 1.0, -1
         for i in range(count):
             if trial[i] <= 0 and weight[i] <= share * (weight[i] - trial[i]):

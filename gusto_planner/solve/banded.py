@@ -1,192 +1,209 @@
 """The block-tridiagonal Cholesky factorisation, whose time grows linearly with the nodes.
 
-Every term of the problem reads two neighbouring nodes, so its Hessian is a `band` of shape
-[node, 2 · width, width]: each node's own block, of which the lower triangle counts, above the block
-that ties the next node to it. Eliminating the nodes in order is the Riccati recursion.
+Every term of the problem reads two neighbouring nodes. So the matrix is never stored: the terms of
+one stage are added to a small *front*, its first node is eliminated, and what is left of the second
+begins the next front. That is the Riccati recursion.
+
+`factor[node, j]` holds column j of the inverse transpose of the node's own block of L, and then
+column j of the block that ties the next node to it. Each half is `padded` with zeros.
 """
 
 from __future__ import annotations
 
-from typing import Annotated, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from gusto_planner.compiled import Tensor3, Vector, inner, leaf
+from gusto_planner.compiled import Matrix, Tensor3, Vector, aligned, inline, inner, leaf
+from gusto_planner.compiled.lanes import (
+    LANES,
+    item,
+    load,
+    load_first,
+    padded,
+    splat,
+    store,
+    store_first,
+    total,
+)
 
-Places = Annotated[NDArray[np.uint32], "uint32", 1]
-"""Indices that cannot be negative, which spares compiled code a test on each use."""
-
-
-class SparseRows(NamedTuple):
-    """Compressed rows, each with rising columns that lie in two neighbouring nodes."""
-
-    start: Places
-    column: Places
-    value: Vector
-
-
-@inner
-def empty_rows(count: int, longest: int) -> SparseRows:
-    """Room for `count` rows, which `begin_row` and `append` then fill in order."""
-    size = count * longest
-    return SparseRows(np.zeros(count + 1, np.uint32), np.empty(size, np.uint32), np.empty(size))
+_GROUP = 4
+"""Columns that are updated together, in registers."""
 
 
-@leaf
-def begin_row(rows: SparseRows, row: int) -> None:
-    """Start a row after the last one."""
-    rows.start[row + 1] = rows.start[row]
+class Front(NamedTuple):
+    """`square[j, i]`, for i >= j, is an entry of the matrix over two nodes.
 
+    From `padded(2 * width)` on, the first node's columns go on with those of an identity, which
+    the elimination turns into the inverse. `minus` is all -1, and `diagonal` is scratch.
+    """
 
-@leaf
-def append(rows: SparseRows, row: int, column: int, value: float) -> None:
-    """Add an entry to the newest row, unless it is zero."""
-    if value != 0:
-        at = rows.start[row + 1]
-        rows.column[at], rows.value[at], rows.start[row + 1] = column, value, at + 1
-
-
-@leaf
-def row_times(rows: SparseRows, row: int, vector: Vector) -> float:
-    """The product of one row and a vector."""
-    total = 0.0
-    for e in range(rows.start[row], rows.start[row + 1]):
-        total += rows.value[e] * vector[rows.column[e]]
-    return total
-
-
-@leaf
-def add_row(rows: SparseRows, row: int, factor: float, vector: Vector) -> None:
-    """`vector += factor * row`."""
-    for e in range(rows.start[row], rows.start[row + 1]):
-        vector[rows.column[e]] += factor * rows.value[e]
+    square: Matrix
+    minus: Vector
+    diagonal: Vector
 
 
 @inner
-def column_offsets(nodes: int, width: int) -> Places:
-    """Entry (i, j) of a matrix, j <= i, is at `i * width + offsets[j]` in its flattened band."""
-    offsets = np.empty(nodes * width, np.uint32)
-    for node in range(nodes):
-        for j in range(width):
-            offsets[node * width + j] = node * width * width + j
-    return offsets
+def blank_factor(nodes: int, width: int) -> tuple[Tensor3, Front]:
+    """Room for the factor of `nodes` of `width` variables each, and for its front."""
+    half, both = padded(width), padded(2 * width)
+    square = aligned(both * (both + half)).reshape((both, both + half))
+    factor = aligned(nodes * width * 2 * half).reshape((nodes, width, 2 * half))
+    return factor, Front(square, np.full(width, -1.0), np.empty(width))
 
 
 @inner
-def alike_runs(rows: SparseRows, count: int) -> Places:
-    """Where the first `count` rows divide into runs of up to four that have the same columns."""
-    start, column, runs, total = rows.start, rows.column, np.empty(count + 1, np.uint32), 0
-    for row in range(count):
-        length = start[row + 1] - start[row]
-        alike = row > 0 and row - runs[total - 1] < 4 and start[row] - start[row - 1] == length
-        for e in range(start[row], start[row + 1]):
-            alike = alike and column[e] == column[e - length]
-        if not alike:
-            runs[total], total = row, total + 1
-    runs[total] = count
-    return runs[: total + 1]
+def blank_vector(factor: Tensor3) -> Vector:
+    """Zeros for all variables, and after them the room that the solves read past the last node."""
+    return np.zeros((len(factor) + 1) * factor.shape[1] + factor.shape[2])
+
+
+@inline
+def clear(matrix: Matrix, first: int, stop: int) -> None:
+    """Zero some padded rows."""
+    for i in range(0, (stop - first) * matrix.shape[1], LANES):
+        store(matrix, (first, i), splat(0.0))
 
 
 @leaf
-def add_squares(
-    flat: Vector, offsets: Places, width: int, rows: SparseRows, runs: Places, weights: Vector
+def add_block(front: Front, blocks: Tensor3, stage: int, weight: float) -> None:
+    """Add a multiple of a stage's symmetric matrix."""
+    square, size = front.square, blocks.shape[1]
+    for j in range(size):
+        for i in range(j & -LANES, size, LANES):
+            own = load_first(blocks, (stage, j, i), size - i)
+            store(square, (j, i), load(square, (j, i)) + weight * own)
+
+
+@leaf
+def add_squares(front: Front, rows: Matrix, weights: Vector, first: int, stop: int) -> None:
+    """Add `weight * rowᵀ row` for some padded rows."""
+    for j in range(0, 2 * len(front.minus) if first < stop else 0, _GROUP):
+        _add_products(front.square, rows, weights, first, stop, j, rows.shape[1])
+
+
+@leaf
+def _add_products(
+    square: Matrix, rows: Matrix, weights: Vector, first: int, stop: int, j: int, end: int
 ) -> None:
-    """Add `weight * rowᵀ row` for each row to a flattened band, a run of them in one pass."""
-    start, column, value = rows
-    for run in range(len(runs) - 1):
-        row, count = int(runs[run]), int(runs[run + 1] - runs[run])
-        own, a = column[start[row] : start[row + 1]], value[start[row] :]
-        if count == 1:
-            for e in range(len(own)):
-                line, p = flat[own[e] * width :], weights[row] * a[e]
-                for f in range(e + 1):
-                    line[offsets[own[f]]] += p * a[f]
-            continue
-        b, third, fourth = a[len(own) :], min(count - 1, 2), count - 1
-        c, d = a[third * len(own) :], a[fourth * len(own) :]
-        for e in range(len(own)):
-            line, p, q = flat[own[e] * width :], weights[row] * a[e], weights[row + 1] * b[e]
-            r = weights[row + 2] * c[e] if count > 2 else 0.0
-            s = weights[row + 3] * d[e] if count > 3 else 0.0
-            for f in range(e + 1):
-                line[offsets[own[f]]] += p * a[f] + q * b[f] + r * c[f] + s * d[f]
+    """`add_squares` for the group of columns from j on, down to the entry `end`."""
+    for i in range(j & -LANES, end, 2 * LANES):
+        k = min(i + LANES, end - LANES)  # An odd set of lanes is done twice over.
+        a, b = load(square, (j, i)), load(square, (j + 1, i))
+        c, d = load(square, (j + 2, i)), load(square, (j + 3, i))
+        p, q = load(square, (j, k)), load(square, (j + 1, k))
+        r, s = load(square, (j + 2, k)), load(square, (j + 3, k))
+        for m in range(first, stop):
+            upper = item(weights, (m,)) * load(rows, (m, i))
+            lower = item(weights, (m,)) * load(rows, (m, k))
+            w, x = item(rows, (m, j)), item(rows, (m, j + 1))
+            y, z = item(rows, (m, j + 2)), item(rows, (m, j + 3))
+            a, b, c, d = a + w * upper, b + x * upper, c + y * upper, d + z * upper
+            p, q, r, s = p + w * lower, q + x * lower, r + y * lower, s + z * lower
+        _store_group(square, j, i, (a, b, c, d))
+        _store_group(square, j, k, (p, q, r, s))
+
+
+@inline
+def _store_group(square: Matrix, j: int, i: int, group: tuple[Vector, ...]) -> None:
+    store(square, (j, i), group[0])
+    store(square, (j + 1, i), group[1])
+    store(square, (j + 2, i), group[2])
+    store(square, (j + 3, i), group[3])
 
 
 @leaf
-def _four_dots(
-    panel: Tensor3, node: int, first: int, last: int, other: int, length: int
-) -> tuple[float, float, float, float]:
-    """The products of row `other` with four rows from `first` on, but none past `last`."""
-    k, j = np.uintp(node), np.uintp(other)
-    a, b = np.uintp(first), np.uintp(min(first + 1, last))
-    c, d = np.uintp(min(first + 2, last)), np.uintp(min(first + 3, last))
-    p = q = r = s = 0.0
-    for i in range(length):
-        shared = panel[k, j, i]
-        p += panel[k, a, i] * shared
-        q += panel[k, b, i] * shared
-        r += panel[k, c, i] * shared
-        s += panel[k, d, i] * shared
-    return p, q, r, s
-
-
-@leaf
-def factorise(band: Tensor3, least_pivot: float) -> bool:
-    """Overwrite a band with L, where `L Lᵀ` is the matrix, and with 1 / Lⱼⱼ on the diagonal.
+def eliminate(front: Front, factor: Tensor3, node: int, least_pivot: float) -> bool:
+    """Factorise the front's first node, and leave the rest as the beginning of the next front.
 
     A pivot that is not positive ends it with False. With a `least_pivot` above zero, as a share of
     its diagonal entry, the matrix is known to be definite, and a pivot lost to round-off is raised.
     """
-    nodes, _, width = band.shape
-    for node in range(nodes):
-        last = (2 * width if node + 1 < nodes else width) - 1
-        for j in range(width):
-            inverse = 0.0
-            for i in range(j, last + 1, 4):
-                sums = _four_dots(band, node, i, last, j, j)
-                if i == j:
-                    pivot = max(band[node, j, j] - sums[0], least_pivot * abs(band[node, j, j]))
-                    if not pivot > 0:
-                        return False
-                    inverse = 1 / np.sqrt(pivot)
-                for step in range(4):
-                    if i + step <= last:
-                        row = np.uintp(i + step)
-                        band[node, row, j] = (band[node, row, j] - sums[step]) * inverse
-            band[node, j, j] = inverse
-        for j in range(last + 1 - width):
-            for i in range(j, width, 4):
-                sums = _four_dots(band, node, width + i, last, width + j, width)
-                for step in range(4):
-                    if i + step < width:
-                        band[np.uintp(node + 1), np.uintp(i + step), j] -= sums[step]
+    square, width, half, both = front.square, factor.shape[1], factor.shape[2] // 2, len(front[0])
+    for j in range(width):
+        for i in range(0, half, LANES):
+            store(square, (j, both + i), splat(0.0))
+        square[j, np.uintp(both + j)] = 1.0
+        front.diagonal[j] = least_pivot * abs(square[j, j])
+    for j in range(0, 2 * width, _GROUP):
+        end = both + padded(j) if j < width else both
+        _add_products(square, square, front.minus, 0, min(j, width), j, end)
+        if j < width and not _pivot_group(front, j, both + padded(j + 1)):
+            return False
+    for j in range(width):
+        for i in range(0, half, LANES):
+            store(factor, (node, j, i), load(square, (j, both + i)))
+            store(factor, (node, j, half + i), load_first(square, (j, width + i), width - i))
+        for i in range(0, both, LANES):
+            store(square, (j, i), load_first(square, (width + j, width + i), width - i))
+    clear(square, width, both)
     return True
 
 
+@inline
+def _inverse_root(front: Front, j: int, value: float) -> tuple[float, float]:
+    """What scales column j, and what scales its effect on later ones. The second node has none."""
+    if j >= len(front.diagonal):
+        return 1.0, 0.0
+    pivot = max(value, item(front.diagonal, (j,)))
+    inverse = 1 / np.sqrt(pivot) if pivot > 0 else np.nan
+    return inverse, inverse
+
+
+@inline
+def _pivot_group(front: Front, j: int, end: int) -> bool:
+    """Finish a group of columns, by the Cholesky factor of their own corner."""
+    square = front.square
+    r0, m = _inverse_root(front, j, item(square, (j, j)))
+    l10, l20 = item(square, (j, j + 1)) * m, item(square, (j, j + 2)) * m
+    l30 = item(square, (j, j + 3)) * m
+    r1, m = _inverse_root(front, j + 1, item(square, (j + 1, j + 1)) - l10 * l10)
+    l21 = (item(square, (j + 1, j + 2)) - l20 * l10) * m
+    l31 = (item(square, (j + 1, j + 3)) - l30 * l10) * m
+    r2, m = _inverse_root(front, j + 2, item(square, (j + 2, j + 2)) - l20 * l20 - l21 * l21)
+    l32 = (item(square, (j + 2, j + 3)) - l30 * l20 - l31 * l21) * m
+    rest = item(square, (j + 3, j + 3)) - l30 * l30 - l31 * l31 - l32 * l32
+    r3, m = _inverse_root(front, j + 3, rest)
+    for i in range(j & -LANES, end, LANES):
+        a = load(square, (j, i)) * r0
+        b = (load(square, (j + 1, i)) - l10 * a) * r1
+        c = (load(square, (j + 2, i)) - l20 * a - l21 * b) * r2
+        d = (load(square, (j + 3, i)) - l30 * a - l31 * b - l32 * c) * r3
+        _store_group(square, j, i, (a, b, c, d))
+    return not np.isnan(r0 + r1 + r2 + r3)
+
+
 @leaf
-def solve_lower(factor: Tensor3, vector: Vector, first_node: int) -> None:
-    """`vector = L⁻¹ vector`, for a vector that is zero before `first_node`."""
-    nodes, _, width = factor.shape
+def solve_lower(factor: Tensor3, right: Vector, found: Vector, first_node: int) -> None:
+    """`found = L⁻¹ right` from `first_node` on, before which `right` is zero. It is used up."""
+    nodes, width, half = len(factor), factor.shape[1], factor.shape[2] // 2
     for node in range(first_node, nodes):
-        k, own = np.uintp(node), vector[node * width :]
-        for i in range(2 * width if node + 1 < nodes else width):
-            total = own[i]
-            for j in range(min(i, width)):
-                total -= factor[k, i, j] * own[j]
-            own[i] = total * factor[k, i, i] if i < width else total
+        at = node * width
+        for j in range(width):
+            sums = splat(0.0)
+            for i in range(0, j + 1, LANES):
+                sums += load(factor, (node, j, i)) * load(right, (at + i,))
+            found[np.uintp(at + j)] = total(sums)
+        for i in range(0, half, LANES):
+            sums = load(right, (at + width + i,))
+            for j in range(width):
+                sums -= item(found, (at + j,)) * load(factor, (node, j, half + i))
+            store(right, (at + width + i,), sums)
 
 
 @leaf
-def solve_upper(factor: Tensor3, vector: Vector) -> None:
-    """`vector = L⁻ᵀ vector`."""
-    nodes, _, width = factor.shape
+def solve_upper(factor: Tensor3, right: Vector, found: Vector) -> None:
+    """`found = L⁻ᵀ right`, which uses `right` up."""
+    nodes, width, half = len(factor), factor.shape[1], factor.shape[2] // 2
     for node in range(nodes - 1, -1, -1):
-        k, own = np.uintp(node), vector[node * width :]
-        for i in range((2 * width if node + 1 < nodes else width) - 1, -1, -1):
-            row = np.uintp(i)
-            if i < width:
-                own[row] *= factor[k, row, row]
-            known = own[row]
-            for j in range(min(i, width)):
-                own[j] -= factor[k, row, j] * known
+        at = node * width
+        for j in range(width if node + 1 < nodes else 0):
+            sums = splat(0.0)
+            for i in range(0, half, LANES):
+                sums += load(factor, (node, j, half + i)) * load(found, (at + width + i,))
+            right[np.uintp(at + j)] -= total(sums)
+        for i in range(0, half, LANES):
+            sums = splat(0.0)
+            for j in range(i, width):
+                sums += item(right, (at + j,)) * load(factor, (node, j, i))
+            store_first(found, (at + i,), width - i, sums)

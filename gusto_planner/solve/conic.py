@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gusto_planner.compiled import IndexVector, Matrix, Tensor3, Vector, inner, kernel, leaf
-from gusto_planner.solve.banded import SparseRows, append, begin_row, empty_rows
+from gusto_planner.solve.sparse import SparseRows, append, begin_row, empty_rows
 from gusto_planner.transcribe.linearization import Balls, Rows
 
 
@@ -18,7 +18,8 @@ class ConicProgram(NamedTuple):
     `cones[0]` have `s >= 0`; from `floors` on, each keeps one slack variable at or above zero. Each
     later run, from one of `cones` to the next, is a second-order cone. `P` is a lower triangle.
     A node's `width` variables are its step, the slack of its interval's soft constraints and, in a
-    trust region, the slack of that. `weight` is each equality's share of the cost.
+    trust region, the slack of that. `weight` is each equality's share of the cost, and `node` the
+    first of the two nodes that each row reads.
     """
 
     P: SparseRows
@@ -32,6 +33,7 @@ class ConicProgram(NamedTuple):
     price: float
     width: int
     weight: Vector
+    node: IndexVector
 
 
 @leaf
@@ -48,27 +50,25 @@ def _stage_row(
 
 
 @inner
-def equality_rows(
-    defect: Matrix, jacobian: Tensor3, ends: Rows, share: Vector, width: int, count: int
-) -> tuple[SparseRows, Vector, Vector]:
-    """Room for `count` rows of C and h, begun with the dynamics and `ends`; and their weights."""
-    stages, defects, both = jacobian.shape
-    rows, h = empty_rows(count, both + 1), np.zeros(count)
+def equality_weights(jacobian: Tensor3, ends: Rows, share: Vector) -> Vector:
+    """Each equality's share of the cost: the dynamics' first, and then those of `ends`."""
+    stages, defects, _ = jacobian.shape
     weight = np.empty(stages * defects + len(ends.stage))
-    for row in range(len(weight)):
-        stage, i = divmod(row, defects)
-        if stage < stages:
-            gradient, h[row] = jacobian[stage, i], -defect[stage, i]
-        else:
-            i = row - stages * defects
-            stage, gradient, h[row] = ends.stage[i], ends.gradient[i], -ends.value[i]
-        _stage_row(rows, row, stage, width, gradient, 1.0, 0.0)
-        # A row that ties a cheap mechanism to a free time weighs as little as that mechanism.
-        weight[row] = 1.0
-        for j in range(both):
-            if gradient[j] != 0:
-                weight[row] = min(weight[row], share[j % len(share)])
-    return rows, h, weight
+    for row in range(stages * defects):
+        weight[row] = _weight(jacobian[0, row], share) if row < defects else weight[row - defects]
+    for i in range(len(ends.stage)):
+        weight[stages * defects + i] = _weight(ends.gradient[i], share)
+    return weight
+
+
+@leaf
+def _weight(gradient: Vector, share: Vector) -> float:
+    """A row that ties a cheap mechanism to a free time weighs as little as that mechanism."""
+    weight = 1.0
+    for j in range(len(share)):
+        if gradient[j] != 0 or gradient[len(share) + j] != 0:
+            weight = min(weight, share[j])
+    return weight
 
 
 @inner
@@ -123,43 +123,48 @@ def assemble(
     for i in range(len(balls.stage)):
         if balls.soft[i]:
             q[balls.stage[i] * width + size] = penalty
-    for node in range(confined):
-        q[node * width + size + 1] = penalty
+    for k in range(confined):
+        q[k * width + size + 1] = penalty
 
     equalities = defect.size + len(ends.stage)
     most = equalities + len(rows.stage) + 2 * nodes
     most += len(balls.stage) * depth + confined * (len(trusted) + 2)
-    C, h, weight = equality_rows(defect, jacobian, ends, share, width, most)
-    row = equalities
-    for i in range(len(rows.stage)):
-        _stage_row(C, row, rows.stage[i], width, rows.gradient[i], 1.0, -1.0 * rows.soft[i])
-        h[row] = -rows.value[i]
-        row += 1
+    C, h, node = empty_rows(most, 2 * size + 1), np.zeros(most), np.empty(most, np.intp)
+    row = 0
+    for stage in range(len(defect)):
+        for i in range(defect.shape[1]):
+            _stage_row(C, row, stage, width, jacobian[stage, i], 1.0, 0.0)
+            h[row], node[row], row = -defect[stage, i], stage, row + 1
+    for own, slack in ((ends, 0.0), (rows, -1.0)):
+        for i in range(len(own.stage)):
+            _stage_row(C, row, own.stage[i], width, own.gradient[i], 1.0, slack * own.soft[i])
+            h[row], node[row], row = -own.value[i], own.stage[i], row + 1
     floors = row
     for column in range(len(q)):
-        if column % width >= size and q[column] != 0:
+        if q[column] != 0 and column % width >= size:
             P.value[P.start[column]] = 0.0
             begin_row(C, row)
             append(C, row, column, -1.0)
-            row += 1
+            node[row], row = column // width, row + 1
 
     cones = np.empty(len(balls.stage) + confined + 1, np.intp)
     for i in range(len(balls.stage)):
         cones[i] = row
         for j in range(depth):
             slack = -1.0 * (balls.soft[i] and j == 0)
-            _stage_row(C, row + j, balls.stage[i], width, balls.gradient[i, j], -1.0, slack)
-            h[row + j] = balls.value[i, j]
-        row += depth
-    for node in range(confined):
+            _stage_row(C, row, balls.stage[i], width, balls.gradient[i, j], -1.0, slack)
+            h[row], node[row], row = balls.value[i, j], balls.stage[i], row + 1
+    for k in range(confined):
         # |δ|² / Δ <= 1 + s is the cone |(s, 2δ / √Δ)| <= 2 + s.
-        cones[len(balls.stage) + node], h[row] = row, 2.0
+        cones[len(balls.stage) + k], h[row] = row, 2.0
         for j in range(len(trusted) + 2):
             begin_row(C, row)
             if j < 2:
-                append(C, row, node * width + size + 1, -1.0)
+                append(C, row, k * width + size + 1, -1.0)
             else:
-                append(C, row, node * width + trusted[j - 2], -2 / np.sqrt(radius))
-            row += 1
-    cones[-1] = row
-    return ConicProgram(P, q, C, h[:row], equalities, floors, cones, elastic, price, width, weight)
+                append(C, row, k * width + trusted[j - 2], -2 / np.sqrt(radius))
+            node[row], row = k, row + 1
+    cones[-1], weight = row, equality_weights(jacobian, ends, share)
+    return ConicProgram(
+        P, q, C, h[:row], equalities, floors, cones, elastic, price, width, weight, node[:row]
+    )

@@ -8,9 +8,9 @@ import numpy as np
 from scipy import sparse
 
 from gusto_planner.arrays import Array
-from gusto_planner.solve.banded import SparseRows
 from gusto_planner.solve.conic import ConicProgram
 from gusto_planner.solve.convex import Answer, Subproblem
+from gusto_planner.solve.sparse import SparseRows
 
 _MOST_ITERATIONS = 60
 

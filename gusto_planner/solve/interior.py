@@ -16,9 +16,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gusto_planner.compiled import Matrix, Tensor3, Vector, inner, kernel, leaf
-from gusto_planner.solve import banded, cones
-from gusto_planner.solve.banded import Places, SparseRows
+from gusto_planner.compiled import Matrix, Tensor3, Vector, kernel, leaf
+from gusto_planner.solve import banded, cones, normal, sparse
+from gusto_planner.solve.banded import blank_vector
 from gusto_planner.solve.conic import ConicProgram
 
 MOST_ITERATIONS = 80
@@ -35,10 +35,6 @@ _DUAL_WEIGHT = 0.01
 _TO_THE_EDGE = 0.995
 """The share of the way to the edge of the cones that a step may go."""
 _SHORTEST_STEP = 1e-8
-_LEAST_PIVOT = 1e-14
-"""The share of its diagonal entry below which a pivot is round-off."""
-_LEAST_CURVATURE = 1e-10
-"""Added to P, which has none along a state that nothing else holds."""
 
 
 class PrimalDual(NamedTuple):
@@ -99,12 +95,11 @@ def _iterate(
 ) -> tuple[float, int]:
     """Take up to `steps` steps. Returns the error that is left, and how many were taken."""
     (x, s, z), width, count = point, program.width, len(program.cones) - 1
-    band = np.empty((len(x) // width, 2 * width, width))
-    offsets = banded.column_offsets(len(band), width)
-    runs = banded.alike_runs(program.C, len(program.h))
+    factor, front = banded.blank_factor(len(x) // width, width)
+    terms, right, half = normal.sort_terms(program), blank_vector(factor), blank_vector(factor)
     pairs, by_cone = np.zeros((8, len(s))), np.empty((2, count, 3))
     scaling = _Scaling(pairs[0], pairs[1], pairs[2], by_cone[0], by_cone[1])
-    step = PrimalDual(np.empty(len(x)), pairs[3], pairs[4])
+    step = PrimalDual(blank_vector(factor), pairs[3], pairs[4])
     dual, primal, shift, spare = np.empty(len(x)), pairs[5], pairs[6], pairs[7]
     degree = max(program.cones[0] - program.equalities + count + len(s) - len(program.h), 1)
     for taken in range(steps + 1):
@@ -112,17 +107,18 @@ def _iterate(
         if not error > tolerance or taken == steps:
             break
         _scale(program, point, scaling)
-        _normal_matrix(program, scaling, band, offsets, runs)
-        if not banded.factorise(band, _LEAST_PIVOT):
+        if not normal.factorise(
+            program, terms, scaling.diagonal, scaling.axis, scaling.inverse, front, factor
+        ):
             break
         for row in range(len(s)):
             shift[row] = s[row]
-        _direction(program, point, scaling, band, dual, primal, shift, step)
+        _direction(program, point, scaling, factor, dual, primal, shift, step, right, half)
         gap = _gap(program, point, step, 0.0)
         foreseen = _gap(program, point, step, min(_longest_step(program, point, step), 1.0))
         target = max((foreseen / max(gap, 1e-300)) ** 3 * gap, tolerance / 10) / degree
         _correct(program, point, scaling, step, target, shift, spare)
-        _direction(program, point, scaling, band, dual, primal, shift, step)
+        _direction(program, point, scaling, factor, dual, primal, shift, step, right, half)
         length = min(_TO_THE_EDGE * _longest_step(program, point, step), 1.0)
         if not length > _SHORTEST_STEP:
             break
@@ -151,8 +147,8 @@ def _residuals(program: ConicProgram, point: PrimalDual, dual: Vector, primal: V
         cost += x[i] * (dual[i] + program.q[i]) / 2
     primal_error = dual_error = largest = 0.0
     for row in range(len(program.h)):
-        primal[row] = banded.row_times(C, row, x) + s[row] - program.h[row]
-        banded.add_row(C, row, z[row], dual)
+        primal[row] = sparse.row_times(C, row, x) + s[row] - program.h[row]
+        sparse.add_row(C, row, z[row], dual)
         primal_error = max(primal_error, abs(primal[row]))
         if row < program.equalities:
             largest = max(largest, abs(z[row]))
@@ -195,59 +191,6 @@ def _scale(program: ConicProgram, point: PrimalDual, scaling: _Scaling) -> None:
             diagonal[row] = scaling.inverse[cone, 2]
 
 
-@inner
-def _normal_matrix(
-    program: ConicProgram, scaling: _Scaling, band: Tensor3, offsets: Places, runs: Places
-) -> None:
-    """Write `P + Cᵀ D C`. A cone's D is diagonal, but for three terms of rank one."""
-    P, C, width, tips = program.P, program.C, program.width, program.cones
-    flat = band.reshape(band.size)
-    flat.fill(0.0)
-    for i in range(len(offsets)):
-        flat[i * width + offsets[i]] += _LEAST_CURVATURE
-        for e in range(P.start[i], P.start[i + 1]):
-            flat[i * width + offsets[P.column[e]]] += P.value[e]
-    banded.add_squares(flat, offsets, width, C, runs, scaling.diagonal)
-    mixed, sums = banded.empty_rows(3, 2 * width), np.zeros((2, len(offsets)))
-    one_run, weights = np.zeros(2, np.uint32), np.empty(3)
-    one_run[1] = 3
-    for cone in range(len(tips) - 1):
-        _mix_rows(C, tips[cone], tips[cone + 1], scaling.axis, sums, mixed)
-        plus, minus, across = _triple(scaling.inverse, cone)
-        weights[0], weights[1], weights[2] = plus / 2, minus / 2, -across
-        banded.add_squares(flat, offsets, width, mixed, one_run, weights)
-
-
-@leaf
-def _mix_rows(
-    C: SparseRows, tip: int, stop: int, axis: Vector, sums: Matrix, mixed: SparseRows
-) -> None:
-    """Write a cone's rows as mixed by (1, u), (1, -u) and (0, u), as one run.
-
-    `sums` is zero before and after.
-    """
-    first, last = sums.shape[1], -1
-    for row in range(tip, stop):
-        banded.add_row(C, row, 1.0 if row == tip else axis[row], sums[0 if row == tip else 1])
-        if C.start[row + 1] > C.start[row]:
-            first, last = (
-                min(first, C.column[C.start[row]]),
-                max(last, C.column[C.start[row + 1] - 1]),
-            )
-    count = 0
-    for column in range(first, last + 1):
-        if sums[0, column] != 0 or sums[1, column] != 0:
-            mixed.column[count], count = column, count + 1
-    for row in range(3):
-        mixed.start[row + 1], factor = (row + 1) * count, (1.0, -1.0, 0.0)[row]
-        for e in range(count):
-            mixed.value[row * count + e] = (
-                factor * sums[0, mixed.column[e]] + sums[1, mixed.column[e]]
-            )
-    for column in range(first, last + 1):
-        sums[0, column] = sums[1, column] = 0.0
-
-
 @leaf
 def _triple(values: Matrix, row: int) -> tuple[float, float, float]:
     return values[row, 0], values[row, 1], values[row, 2]
@@ -273,6 +216,8 @@ def _direction(
     primal: Vector,
     shift: Vector,
     step: PrimalDual,
+    right: Vector,
+    half: Vector,
 ) -> None:
     """Write the Newton step that cancels the residuals, and for which `ds + W² dz = -shift`."""
     (dx, ds, dz), C, rows = step, program.C, len(program.h)
@@ -281,14 +226,14 @@ def _direction(
     for row in range(rows):
         dz[row] = primal[row] - shift[row]
     _times_d(program, scaling, dz)
-    for i in range(len(dx)):
-        dx[i] = -dual[i]
+    for i in range(len(dual)):
+        right[i] = -dual[i]
     for row in range(rows):
-        banded.add_row(C, row, -dz[row], dx)
-    banded.solve_lower(factor, dx, 0)
-    banded.solve_upper(factor, dx)
+        sparse.add_row(C, row, -dz[row], right)
+    banded.solve_lower(factor, right, half, 0)
+    banded.solve_upper(factor, half, dx)
     for row in range(rows):
-        ds[row] = -primal[row] - banded.row_times(C, row, dx)
+        ds[row] = -primal[row] - sparse.row_times(C, row, dx)
         dz[row] = -ds[row] - shift[row]
     _times_d(program, scaling, dz)
     for row in range(rows):

@@ -8,6 +8,7 @@ import numpy as np
 
 from gusto_planner.compiled import Flags, IndexVector, Vector, kernel
 from gusto_planner.solve.convex import Subproblem
+from gusto_planner.transcribe.contacts import Contacts
 from gusto_planner.transcribe.curves import SAMPLES
 from gusto_planner.transcribe.smooth_rules import MARGIN
 from gusto_planner.transcribe.transcription import Transcription
@@ -19,7 +20,6 @@ _NEAR_CONTACT, _FORGIVEN_CONTACT = 0.5, 0.3
 """How near a contact is kept in, and how far it may be broken, in sizes of the robot."""
 _UNSPACED = 0.2
 """The share of that gap for every other sample, if it is hard and so cannot be let pass."""
-_NO_PLACES, _NO_TOUCHES = np.zeros(0), np.zeros(0, bool)
 
 
 class Screen(NamedTuple):
@@ -42,11 +42,10 @@ def screens(problem: Transcription, whole: Subproblem, leeway: float) -> tuple[S
     """The screens of the rows and of the balls. A hard one left out may be broken by `leeway`."""
     iterate, rows, balls, rules = whole.iterate, whole.rows, whole.balls, problem.stage.rules
     contacts, size = iterate.contacts, problem.size / problem.length
-    place, touch = (contacts.place, contacts.touch) if contacts else (_NO_PLACES, _NO_TOUCHES)
     rule_rows, each = (rules.row_count(problem.count), len(rules.on_state)) if rules else (0, 1)
     first, excess = iterate.first_contact, iterate.ball_excess
-    on_rows = _screen(rows.value, rows.soft, first, place, touch, rule_rows, each, size, leeway)
-    on_balls = _screen(excess, balls.soft, 0, _NO_PLACES, _NO_TOUCHES, 0, 1, size, leeway)
+    on_rows = _screen(rows.value, rows.soft, first, contacts, rule_rows, each, size, leeway)
+    on_balls = _screen(excess, balls.soft, 0, contacts[:0], 0, 1, size, leeway)
     if problem.by_thrust:  # which limits a thrust rests on changes with every step
         on_rows[0][~rows.soft] = on_balls[0][~balls.soft] = True
     if iterate.sloped:  # with no curvature to hold it, a step runs to any rule that is left out
@@ -64,8 +63,7 @@ def _screen(
     value: Vector,
     soft: Flags,
     first_contact: int,
-    place: Vector,
-    touch: Flags,
+    contacts: Contacts,
     rule_rows: int,
     rules: int,
     size: float,
@@ -75,9 +73,9 @@ def _screen(
     used, near, forgiven = np.empty(len(soft), np.bool_), np.empty(len(soft)), np.empty(len(soft))
     for i in range(len(soft)):
         gap, breach, spaced, contact = _NEARLY_ACTIVE, FORGIVEN, True, i - first_contact
-        if 0 <= contact < len(place):
+        if 0 <= contact < len(contacts):
             gap, breach = _NEAR_CONTACT * size, _FORGIVEN_CONTACT * size
-            spaced = touch[contact] or place[contact] * SAMPLES % 2 == 0
+            spaced = contacts[contact].touch or contacts[contact].place * SAMPLES % 2 == 0
         elif -rule_rows <= contact < 0:
             spaced = (contact + rule_rows) // rules % 2 == 0
         near[i] = gap if spaced else 0.0 if soft[i] else _UNSPACED * gap

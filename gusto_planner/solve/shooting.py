@@ -78,7 +78,7 @@ def shoot(problem: Transcription, seed: Outcome, region: Region, options: Option
         shot.damping = _REFINING_DAMPING
     ceiling = _priced(seed.iterate, region) + STEP_TOLERANCE**2
     for count in range(_MOST_STEPS):
-        step = newton_step(problem, shot.iterate, shot.duals, shot.damping, shot.caution, options)
+        step = newton_step(problem, shot.iterate, shot.duals, shot.damping, shot.last, options)
         if step is None or _largest(step.multipliers) > _CONFLICT * region.penalty:
             break
         size = shot.size_of(step)
@@ -103,7 +103,8 @@ class _Shot:
     """Where Newton's method stands, and how far its steps are held back."""
 
     def __init__(self, problem: Transcription, seed: Outcome) -> None:
-        self._problem, self._setbacks, self.damping, self.caution = problem, 0, 0.0, 0.0
+        self._problem, self._setbacks, self.damping = problem, 0, 0.0
+        self.last: NewtonStep | None = None
         self.iterate = problem.turned(seed.iterate, sliding=True)
         self.duals = seed.multipliers or Multipliers.none(self.iterate)
 
@@ -117,7 +118,7 @@ class _Shot:
 
     def advance(self, step: NewtonStep) -> float:
         """Take as much of a step as lowers the merit. Returns that share; zero if none does."""
-        problem, here, (change, duals, self.caution) = self._problem, self.iterate, step
+        problem, here, (change, duals, *_), self.last = self._problem, self.iterate, step, step
         price = _largest(duals)
         bar = _merit(here, duals, price) + STEP_TOLERANCE**2
         bar += _ALLOWED_RISE * here.distance(change) ** 2

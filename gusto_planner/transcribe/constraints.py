@@ -8,9 +8,9 @@ import numpy as np
 
 from gusto_planner.compiled import Flags, Matrix, Tensor3, Vector, inner, kernel
 from gusto_planner.transcribe.affine import Table, linearise_bounds
-from gusto_planner.transcribe.contacts import Body, Contacts, blank_contacts, find_contacts
+from gusto_planner.transcribe.contacts import CONTACT, Body, Contacts, find_contacts
 from gusto_planner.transcribe.curves import Curves
-from gusto_planner.transcribe.linearization import LIMIT_TOLERANCE, Balls, Rows, dot
+from gusto_planner.transcribe.linearization import LIMIT_TOLERANCE, Balls, Rows, dot, long_dot
 from gusto_planner.transcribe.margins import Margins
 from gusto_planner.transcribe.normals import turn_normals
 from gusto_planner.transcribe.obstacles import write_contact_rows
@@ -46,19 +46,21 @@ def linearise_constraints(
     length: float,
     tolerances: Vector,
     sliding: bool,
+    far: float,
 ) -> tuple[Rows, Rows, Balls, Contacts, Breaches]:
     """The equalities; the rows of the bounds, the rules and the contacts, in turn; and the balls.
 
-    `tolerances` has one number for each of those kinds of row.
+    `tolerances` has one number for each of those kinds of row. A bound or a rule that is kept by
+    more than `far` gets no gradient.
     """
-    contacts = blank_contacts(0)
+    contacts = np.empty(0, CONTACT)
     if len(body.radii):
-        contacts, through, pace = find_contacts(world, body, curves.value, margins, length)
-        turn_normals(contacts, through, sliding, pace, len(defect), length)
-    spare = rule_values.size + len(contacts.place)
-    ends, rows, balls = linearise_bounds(bounds, curves, jacobian.shape[2], spare)
-    first_rule, first_contact = len(rows.stage) - spare, len(rows.stage) - len(contacts.place)
-    write_rule_rows(curves, rule_values, rule_gradients, rules_on_state, rows, first_rule)
+        contacts, pace = find_contacts(world, body, curves.value, margins, length, sliding)
+        turn_normals(contacts, sliding, pace, len(defect), length)
+    spare = rule_values.size + len(contacts)
+    ends, rows, balls = linearise_bounds(bounds, curves, jacobian.shape[2], spare, far)
+    first_rule, first_contact = len(rows.stage) - spare, len(rows.stage) - len(contacts)
+    write_rule_rows(curves, rule_values, rule_gradients, rules_on_state, far, rows, first_rule)
     write_contact_rows(curves, body, contacts, length, rows)
     breaches = _measure(
         costs, defect, jacobian, ends.value, rows, balls, first_rule, first_contact, tolerances
@@ -96,8 +98,9 @@ def _measure(
         collision += deepest[stage]
         for i in range(defect.shape[1]):
             drift += abs(defect[stage, i])
-            probe += dot(jacobian[stage, i], jacobian[stage, i])
     for value in ends:
         drift += abs(value)
+    flat = jacobian.reshape(jacobian.size)
+    probe += long_dot(flat, flat)
     finite = np.isfinite(cost + drift + probe)
     return Breaches(cost, violation, collision, drift, clear, finite, excess)

@@ -10,7 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gusto_planner.compiled import IndexMatrix, IndexVector, Matrix, Tensor3, Vector, leaf
+from gusto_planner.compiled import IndexMatrix, IndexVector, Matrix, Tensor3, Vector, inline, leaf
+from gusto_planner.compiled.lanes import LANES, item, load_first, store_first
 
 SAMPLES = 4
 """The samples in each interval at which obstacles and rules are held."""
@@ -31,7 +32,7 @@ class Curves(NamedTuple):
     entry: IndexMatrix
 
 
-@leaf
+@inline
 def hermite(fraction: float) -> tuple[Weights, Weights, Weights]:
     """The weights for the value, and the first and second derivatives, part way along."""
     s, square, cube = fraction, fraction**2, fraction**3
@@ -42,42 +43,44 @@ def hermite(fraction: float) -> tuple[Weights, Weights, Weights]:
     )
 
 
-@leaf
+@inline
 def locate(place: float, count: int) -> tuple[int, float]:
     """The stage of a place, which is counted in intervals, and the fraction along it."""
     stage = min(int(place), count - 1)
     return stage, place - stage
 
 
-@leaf
-def row_of(weights: Matrix, row: int) -> Weights:
+@inline
+def weights_of(own: Vector) -> Weights:
     """Weights that are kept in an array."""
-    return weights[row, 0], weights[row, 1], weights[row, 2], weights[row, 3]
+    return own[0], own[1], own[2], own[3]
 
 
-@leaf
+@inline
 def evaluate(value: Tensor3, stage: int, column: int, weights: Weights) -> float:
     """A point on one curve."""
-    own = value[stage, column]
+    own = value[np.uintp(stage), np.uintp(column)]
     return weights[0] * own[0] + weights[1] * own[1] + weights[2] * own[2] + weights[3] * own[3]
 
 
-@leaf
+@inline
 def add_derivative(
     curves: Curves, stage: int, column: int, weights: Weights, factor: float, gradient: Vector
 ) -> None:
     """Add `factor` times the derivative of a point on one curve to `gradient`."""
     if factor == 0:
         return
-    slope, entry = curves.slope[stage], curves.entry
+    slope, entry = curves.slope[np.uintp(stage)], curves.entry
     # Unsigned indices and plain choices spare this hot loop every branch.
-    for e in range(np.uintp(curves.first[column]), np.uintp(curves.first[column + 1])):
+    for e in range(
+        np.uintp(item(curves.first, (column,))), np.uintp(item(curves.first, (column + 1,)))
+    ):
         early = weights[1] if entry[e, 0] & 1 else weights[0]
         late = weights[3] if entry[e, 0] & 1 else weights[2]
         gradient[np.uintp(entry[e, 1])] += factor * (late if entry[e, 0] & 2 else early) * slope[e]
 
 
-@leaf
+@inline
 def add_load(loads: Tensor3, stage: int, column: int, weights: Weights, force: float) -> None:
     """Add a force on a point of one curve to the loads on its coefficients."""
     for i in range(4):
@@ -92,5 +95,7 @@ def add_outer(hessian: Matrix, left: Vector, right: Vector, factor: float) -> No
     for i in range(len(left)):
         scaled = factor * left[i]
         if scaled != 0:
-            for j in range(len(right)):
-                hessian[i, j] += scaled * right[j]
+            for j in range(0, len(right), LANES):
+                rest = len(right) - j
+                line = load_first(hessian, (i, j), rest) + scaled * load_first(right, (j,), rest)
+                store_first(hessian, (i, j), rest, line)

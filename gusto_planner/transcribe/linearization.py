@@ -12,7 +12,8 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from gusto_planner.arrays import norms
-from gusto_planner.compiled import Flags, IndexVector, Matrix, Tensor3, Vector, kernel, leaf
+from gusto_planner.compiled import Flags, IndexVector, Matrix, Tensor3, Vector, inline, kernel, leaf
+from gusto_planner.compiled.lanes import LANES, load, load_first, splat, total
 
 if TYPE_CHECKING:
     from gusto_planner.transcribe.contacts import Contacts
@@ -115,7 +116,7 @@ class Linearization:
     share: Vector
     """For each of a node's variables, the part of the cost that its mechanism stands for."""
     curves: Curves
-    contacts: Contacts | None
+    contacts: Contacts
     first_contact: int
     sliding: bool
     violation: float
@@ -157,10 +158,20 @@ class Linearization:
 @leaf
 def dot(first: Vector, second: Vector) -> float:
     """The dot product of `first` with as many numbers from the start of `second`."""
-    total = 0.0
+    product = 0.0
     for i in range(len(first)):
-        total += first[i] * second[i]
-    return total
+        product += first[i] * second[i]
+    return product
+
+
+@inline
+def long_dot(first: Vector, second: Vector) -> float:
+    """`dot`, for more than a few numbers."""
+    sums, whole = splat(0.0), len(first) & -LANES
+    for i in range(0, whole, LANES):
+        sums += load(first, (i,)) * load(second, (i,))
+    rest = len(first) - whole
+    return total(sums + load_first(first, (whole,), rest) * load_first(second, (whole,), rest))
 
 
 @kernel
@@ -179,7 +190,7 @@ def largest_move(step: Matrix, columns: IndexVector) -> tuple[float, float]:
 def _predict(stage: IndexVector, value: Vector, gradient: Matrix, step: Matrix) -> Vector:
     after, flat, size = np.empty(len(stage)), step.reshape(step.size), step.shape[1]
     for i in range(len(stage)):
-        after[i] = value[i] + dot(gradient[i], flat[stage[i] * size :])
+        after[i] = value[i] + long_dot(gradient[i], flat[stage[i] * size :])
     return after
 
 
@@ -189,15 +200,15 @@ def _predict_vectors(stage: IndexVector, value: Matrix, gradient: Tensor3, step:
     after, flat, size = np.empty(value.shape), step.reshape(step.size), step.shape[1]
     for i in range(len(stage)):
         for j in range(value.shape[1]):
-            after[i, j] = value[i, j] + dot(gradient[i, j], flat[stage[i] * size :])
+            after[i, j] = value[i, j] + long_dot(gradient[i, j], flat[stage[i] * size :])
     return after
 
 
 @kernel
 def _quadratic_form(hessian: Tensor3, step: Matrix) -> float:
-    total, flat, size = 0.0, step.reshape(step.size), step.shape[1]
+    form, flat, size = 0.0, step.reshape(step.size), step.shape[1]
     for stage in range(len(hessian)):
         both = flat[stage * size :]
         for i in range(2 * size):
-            total += both[i] * dot(hessian[stage, i], both)
-    return total
+            form += both[i] * long_dot(hessian[stage, i], both)
+    return form

@@ -8,9 +8,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from gusto_planner.compiled import Flags, IndexVector, Vector, inner, leaf
-from gusto_planner.transcribe.contacts import Contacts
-from gusto_planner.transcribe.linearization import dot
+from gusto_planner.compiled import inline, leaf
+from gusto_planner.transcribe.contacts import Contact, Contacts, along
 
 _HEAD_ON = 0.7
 """Above this cosine between the normal and the path, the robot flies at a piece and not past it."""
@@ -22,50 +21,49 @@ _MOVING = 0.05
 """Below this share of the top pace, the path has no direction to speak of."""
 
 
-@inner
-def turn_normals(
-    contacts: Contacts, through: Flags, sliding: bool, pace: float, count: int, far: float
-) -> None:
+@leaf
+def turn_normals(contacts: Contacts, sliding: bool, pace: float, count: int, far: float) -> None:
     """Change `normal` in place. A contact that must not act gets the gap `far`."""
-    total = len(contacts.place)
-    speed, along = np.empty(total), np.empty(total)
-    passing, piercing, passes, pierces = np.empty(total, np.intp), np.empty(total, np.intp), 0, 0
-    for i in range(total):
-        speed[i] = np.sqrt(dot(contacts.motion[i, 1], contacts.motion[i, 1])) + 1e-300
-        along[i] = dot(contacts.normal[i], contacts.motion[i, 1]) / speed[i]
-        if contacts.touch[i] and abs(along[i]) < _HEAD_ON:
-            passing[passes], passes = i, passes + 1
-        if through[i]:
-            piercing[pierces], pierces = contacts.piece[i], pierces + 1
-    for i in range(total):
-        touch, place, normal = contacts.touch[i], contacts.place[i], contacts.normal[i]
-        square = (touch or sliding) and speed[i] > _MOVING * pace and 0.5 < place < count - 0.5
-        if square and abs(along[i]) >= _HEAD_ON:
-            square = sliding and _beside_a_touch(contacts, i, passing[:passes], speed)
-        if square or through[i]:
+    first_touch = len(contacts)
+    while first_touch and contacts[first_touch - 1].touch:
+        first_touch -= 1
+    touches = contacts[first_touch:]
+    # The touches come last, so the samples find them still unturned.
+    for i in range(len(contacts)):
+        contact = contacts[i]
+        (speed, cosine), place, normal = _course(contact), contact.place, contact.normal
+        square = (contact.touch or sliding) and speed > _MOVING * pace and 0.5 < place < count - 0.5
+        if square and abs(cosine) >= _HEAD_ON:
+            square = sliding and _beside_a_touch(contact, speed, touches)
+        if square or contact.through:
             for axis in range(3):
-                normal[axis] -= along[i] * contacts.motion[i, 1, axis] / speed[i]
-        if through[i]:
+                normal[axis] -= cosine / speed * contact.heading[axis]
+        if contact.through:
             # Where the path goes through a piece, the way out is sideways.
-            length = np.sqrt(dot(normal, normal)) + 1e-12
+            length = np.sqrt(along(normal, normal)) + 1e-12
             for axis in range(3):
                 normal[axis] /= length
-        if not touch and abs(along[i]) > _ALONG_THE_PATH:
-            for k in range(pierces):
-                if piercing[k] == contacts.piece[i]:
-                    contacts.gap[i] = far
+        if not contact.touch and abs(cosine) > _ALONG_THE_PATH:
+            for k in range(len(touches)):
+                if touches[k].through and touches[k].piece == contact.piece:
+                    contact.gap = far
         if place == 0:  # Nothing can move the start.
-            contacts.gap[i] = far
+            contact.gap = far
 
 
-@leaf
-def _beside_a_touch(contacts: Contacts, i: int, touches: IndexVector, speed: Vector) -> bool:
+@inline
+def _course(contact: Contact) -> tuple[float, float]:
+    """The pace at a contact, and the cosine between the path and the normal."""
+    speed = np.sqrt(along(contact.heading, contact.heading)) + 1e-300
+    return speed, along(contact.normal, contact.heading) / speed
+
+
+@inline
+def _beside_a_touch(contact: Contact, speed: float, touches: Contacts) -> bool:
     """Next to a touch, even a sample that faces its piece only slides past it."""
-    for touch in touches:
-        if (
-            contacts.piece[touch] == contacts.piece[i]
-            and abs(contacts.place[touch] - contacts.place[i]) < _BESIDE
-            and speed[touch] > speed[i] / 2
-        ):
-            return True
+    for k in range(len(touches)):
+        if touches[k].piece == contact.piece and abs(touches[k].place - contact.place) < _BESIDE:
+            own_speed, cosine = _course(touches[k])
+            if abs(cosine) < _HEAD_ON and own_speed > speed / 2:
+                return True
     return False

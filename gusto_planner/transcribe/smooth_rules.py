@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gusto_planner.compiled import Flags, IndexVector, Matrix, Tensor3, Vector, inner, kernel, leaf
+from gusto_planner.compiled import Flags, IndexVector, Matrix, Tensor3, Vector, inline, kernel, leaf
 from gusto_planner.models.batch import Batch
 from gusto_planner.models.rules import Rule
 from gusto_planner.transcribe.curves import (
@@ -58,70 +58,72 @@ class SmoothRules(NamedTuple):
         self, curves: Curves, multipliers: Vector, hessian: Tensor3, loads: Tensor3
     ) -> None:
         """Add the rules' part of each stage's Hessian, and their pull on the curves."""
-        weights = multipliers.reshape(-1, len(self.on_state))
-        if len(active := np.flatnonzero(weights.any(axis=1))):
-            samples = _samples(curves.value, self.columns)[active]
-            pull, bend = self.second(samples, weights[active])
+        active, samples, weights = _pressed(curves.value, self.columns, multipliers)
+        if len(active):
+            pull, bend = self.second(samples, weights)
             _add_curvature(curves, active, pull, bend, hessian, loads)
+
+
+@kernel
+def _pressed(
+    curves: Tensor3, columns: int, multipliers: Vector
+) -> tuple[IndexVector, Matrix, Matrix]:
+    """The samples at which some rule pushes: their numbers, their values and their multipliers."""
+    total = len(curves) * SAMPLES + 1
+    rules, count = len(multipliers) // total, 0
+    active, values = np.empty(total, np.intp), np.empty((total, columns))
+    weights = np.empty((total, rules))
+    for sample in range(total):
+        pushes = False
+        for rule in range(rules):
+            weights[count, rule] = multipliers[sample * rules + rule]
+            pushes |= weights[count, rule] != 0
+        if pushes:
+            _write_sample(curves, sample, values, count)
+            active[count], count = sample, count + 1
+    return active[:count], values[:count], weights[:count]
+
+
+@inline
+def _write_sample(curves: Tensor3, sample: int, values: Matrix, row: int) -> None:
+    stage, fraction = locate(sample / SAMPLES, len(curves))
+    weights = hermite(fraction)[0]
+    for column in range(values.shape[1]):
+        values[np.uintp(row), column] = evaluate(curves, stage, column, weights)
 
 
 @kernel
 def _samples(curves: Tensor3, columns: int) -> Matrix:
     samples = np.empty((len(curves) * SAMPLES + 1, columns))
     for sample in range(len(samples)):
-        stage, fraction = locate(sample / SAMPLES, len(curves))
-        weights = hermite(fraction)[0]
-        for column in range(columns):
-            samples[sample, column] = evaluate(curves, stage, column, weights)
+        _write_sample(curves, sample, samples, sample)
     return samples
 
 
-@inner
-def write_rule_rows(
-    curves: Curves, value: Matrix, gradient: Tensor3, on_state: Flags, rows: Rows, row: int
-) -> None:
-    """Fill `rows` from `row` on."""
-    samples, rules, columns = gradient.shape
-    sizes, read, count = np.zeros(columns), np.empty(columns, np.intp), 0
-    for sample in range(samples):
-        for rule in range(rules):
-            for column in range(columns):
-                sizes[column] += abs(gradient[sample, rule, column])
-    for column in range(columns):
-        if sizes[column] != 0:
-            read[count], count = column, count + 1
-    _write_rows(curves, value, gradient, on_state, read[:count], rows, row)
-
-
 @leaf
-def _write_rows(
+def write_rule_rows(
     curves: Curves,
     value: Matrix,
     gradient: Tensor3,
     on_state: Flags,
-    read: IndexVector,
+    far: float,
     rows: Rows,
     row: int,
 ) -> None:
-    """`read` lists the columns that some rule depends on."""
-    samples, rules = value.shape
+    """Fill `rows` from `row` on. A rule that is kept by more than `far` gets no gradient."""
+    samples, rules, columns = gradient.shape
     for sample in range(samples):
         stage, fraction = locate(sample / SAMPLES, len(curves.value))
         weights, margin = hermite(fraction)[0], MARGIN if 0 < sample < samples - 1 else 0.0
+        grace = max(1 - sample / (SAMPLES * _GRACE), 0.0)
         for rule in range(rules):
-            rows.stage[row + rule], rows.value[row + rule] = stage, value[sample, rule] + margin
-            if on_state[rule] and value[0, rule] > 0:
-                rows.value[row + rule] -= value[0, rule] * max(1 - sample / (SAMPLES * _GRACE), 0.0)
-        own, slopes = rows.gradient[row : row + rules], curves.slope[stage]
-        for column in read:
-            for e in range(curves.first[column], curves.first[column + 1]):
-                move, variable = (
-                    weights[curves.entry[e, 0]] * slopes[e],
-                    np.uintp(curves.entry[e, 1]),
-                )
-                for rule in range(rules):
-                    own[rule, variable] += move * gradient[sample, rule, np.uintp(column)]
-        row += rules
+            own, breach = np.uintp(row + sample * rules + rule), value[sample, rule] + margin
+            if grace and on_state[rule] and value[0, rule] > 0:
+                breach -= value[0, rule] * grace
+            rows.stage[own], rows.value[own] = stage, breach
+            for column in range(0 if breach < -far else columns):
+                factor = gradient[sample, rule, column]
+                add_derivative(curves, stage, column, weights, factor, rows.gradient[own])
 
 
 @kernel
@@ -133,16 +135,34 @@ def _add_curvature(
     hessian: Tensor3,
     loads: Tensor3,
 ) -> None:
-    columns, work = pull.shape[1], np.empty((2, hessian.shape[1]))
+    work = np.empty((pull.shape[1] + 1, hessian.shape[1]))
     for i in range(len(active)):
-        stage, fraction = locate(active[i] / SAMPLES, len(hessian))
-        weights = hermite(fraction)[0]
-        for column in range(columns):
-            add_load(loads, stage, column, weights, pull[i, column])
-            work.fill(0.0)
-            for other in range(columns):
-                factor = bend[i, column, other]
-                if factor != 0:
-                    add_derivative(curves, stage, other, weights, factor, work[0])
-            add_derivative(curves, stage, column, weights, 1.0, work[1])
-            add_outer(hessian[stage], work[1], work[0], 1.0)
+        _add_sample_curvature(curves, active[i], pull[i], bend[i], work, hessian, loads)
+
+
+@leaf
+def _add_sample_curvature(
+    curves: Curves,
+    sample: int,
+    pull: Vector,
+    bend: Matrix,
+    work: Matrix,
+    hessian: Tensor3,
+    loads: Tensor3,
+) -> None:
+    """`work` takes each column's derivative, and in its last row a mix of them."""
+    (stage, fraction), mixed = locate(sample / SAMPLES, len(hessian)), work[-1]
+    weights = hermite(fraction)[0]
+    work.fill(0.0)
+    for column in range(len(pull)):
+        add_load(loads, stage, column, weights, pull[column])
+        add_derivative(curves, stage, column, weights, 1.0, work[column])
+    for column in range(len(pull)):
+        mixed.fill(0.0)
+        curved = False
+        for other in range(len(pull)):
+            if bend[column, other] != 0:
+                curved = True
+                for j in range(len(mixed)):
+                    mixed[j] += bend[column, other] * work[other, j]
+        add_outer(hessian[stage], work[column], mixed, 1.0 * curved)

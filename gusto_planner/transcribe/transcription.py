@@ -40,6 +40,8 @@ _SHORTEST_PATH = 0.1
 """Metres. On a shorter path, the tolerance of a contact shrinks with the path."""
 _TIME_CURVATURE, _LEAST_TIME_CURVATURE = 4.0, 1e-3
 """Effort falls as 1/T³: a curvature of 12 times the effort, of which the dynamics supply 8."""
+_FAR = 0.5
+"""A shot leaves out a limit or a rule with this much to spare. Thrusts jump further than that."""
 _NO_BODY = Body(np.zeros(0), np.zeros((0, 3), np.intp), 0)
 _NO_RULES = np.zeros((0, 0)), np.zeros((0, 0, 0)), np.zeros(0, bool)
 
@@ -98,13 +100,14 @@ class Transcription:
         return self.linearise(iterate.nodes + step, sliding)
 
     def turned(self, iterate: Linearization, sliding: bool) -> Linearization:
-        """The same iterate, with contacts that slide or do not."""
-        if iterate.contacts is None or iterate.sliding == sliding:
-            return iterate
-        return self.linearise(iterate.nodes, sliding)
+        """The same iterate, as a shot needs it or as a subproblem does."""
+        return iterate if iterate.sliding == sliding else self.linearise(iterate.nodes, sliding)
 
     def linearise(self, nodes: Matrix, sliding: bool = False) -> Linearization:
-        """Equations 3 and 4 of the paper, about `nodes`. For `sliding`, see `normals`."""
+        """Equations 3 and 4 of the paper, about `nodes`.
+
+        A shot's iterate is `sliding`: see `normals`. It also leaves out what is far from active.
+        """
         stage, both = self.stage, pairs(nodes)
         costs, gradient, defect, jacobian, *shape = stage.first(self._sizes, self._timing, both)
         curves = Curves(shape[0], shape[1], *stage.curve_pattern)
@@ -114,7 +117,7 @@ class Transcription:
         ends, rows, balls, contacts, breaches = linearise_constraints(
             costs, defect, jacobian, curves, values, slopes, on_state, self._bounds,
             self.problem.world.geometry, self._body or _NO_BODY, self._margins, self.length,
-            self._tolerances, sliding,
+            self._tolerances, sliding, _FAR if sliding and not self.by_thrust else np.inf,
         )  # fmt: skip
         cost, violation, collision, drift, clear, finite, ball_excess = breaches
         return Linearization(
@@ -130,8 +133,8 @@ class Transcription:
             ball_excess=ball_excess,
             share=self.scales.share,
             curves=curves,
-            contacts=self._body and contacts,
-            first_contact=len(rows.stage) - len(contacts.place),
+            contacts=contacts,
+            first_contact=len(rows.stage) - len(contacts),
             sliding=sliding,
             violation=violation,
             collision=collision,
@@ -171,7 +174,7 @@ class Transcription:
 
     def carry(self, old: Linearization, duals: Multipliers, new: Linearization) -> Multipliers:
         """The multipliers of `old`, laid on the rows of `new`."""
-        if old.contacts is None or new.contacts is None:
+        if self._body is None:
             return duals
         rows = obstacles.carry_multipliers(
             old.contacts, duals.rows, new.contacts, self.length, self.problem.world.faceted
@@ -181,11 +184,10 @@ class Transcription:
     def reach(self, iterate: Linearization, duals: Multipliers, step: Matrix) -> float:
         """How far a step goes, as a multiple of the distance over which the model is fair."""
         reach = largest_move(step, self.defect_columns)[0]
-        if self._body is None or iterate.contacts is None:
+        if self._body is None:
             return reach
-        pressure = duals.rows[iterate.first_contact :]
         swing = obstacles.largest_swing(
-            iterate.curves, self._body, iterate.contacts, pressure, step
+            iterate.curves, self._body, iterate.contacts, duals.rows, step
         )
         return max(reach, swing / self.size)
 
@@ -194,10 +196,10 @@ class Transcription:
         stage, curves, first = self.stage, iterate.curves, iterate.first_contact
         hessian = iterate.hessian.copy() if self.linear else np.zeros(iterate.hessian.shape)
         loads = np.zeros(curves.value.shape)
-        if self._body and iterate.contacts is not None:
+        if self._body:
             obstacles.add_contact_curvature(
                 self.problem.world.geometry, curves, self._body, iterate.contacts,
-                duals.rows[first:], self.length, self.size, hessian, loads,
+                duals.rows, self.length, self.size, hessian, loads,
             )  # fmt: skip
         if stage.rules:
             weights = duals.rows[first - self._rule_rows : first]
@@ -205,7 +207,7 @@ class Transcription:
         if not self.linear:
             add_bound_loads(self._bounds, duals, iterate.balls.value, loads)
             both, flat = pairs(iterate.nodes), loads.reshape(self.count, -1)
-            hessian += stage.second(self._sizes, self._timing, both, duals.costate, flat)[0]
+            stage.second.add_to(hessian, self._sizes, self._timing, both, duals.costate, flat)
         return hessian
 
     def write_costate(self, duals: Multipliers, costate: Matrix) -> None:

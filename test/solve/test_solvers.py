@@ -74,7 +74,7 @@ def test_a_large_subproblem_can_be_cancelled_part_way(trip, transcribe):
 
 
 @settings(max_examples=25)
-@given(st.integers(2, 5), st.integers(1, 7), st.integers(0, 1000))
+@given(st.integers(2, 5), st.integers(1, 11), st.integers(0, 1000))
 def test_the_banded_factorisation_solves_and_finds_saddles(nodes, width, seed):
     random, size = np.random.default_rng(seed), nodes * width
     matrix = np.eye(size)
@@ -82,18 +82,24 @@ def test_the_banded_factorisation_solves_and_finds_saddles(nodes, width, seed):
         root = random.normal(size=(2 * width, 2 * width))
         matrix[k : k + 2 * width, k : k + 2 * width] += root @ root.T
 
-    def band(dense):
-        padded = np.pad(dense, ((0, width), (0, 0)))
-        return np.array([padded[k : k + 2 * width, k : k + width] for k in range(0, size, width)])
+    def factorised(dense):
+        factor, front = banded.blank_factor(nodes, width)
+        banded.clear(front.square, 0, len(front.square))
+        for node, k in enumerate(range(0, size, width)):
+            block = np.pad(dense, (0, width))[None, k : k + 2 * width, k : k + 2 * width].copy()
+            block[0, width:, width:] = 0
+            banded.add_block(front, block, 0, 1.0)
+            if not banded.eliminate(front, factor, node, 0.0):
+                return None
+        return factor
 
-    factor, right = band(matrix), random.normal(size=size)
-    found = right.copy()
-    assert banded.factorise(factor, 0.0)
-    banded.solve_lower(factor, found, 0)
-    banded.solve_upper(factor, found)
-    assert matrix @ found == pytest.approx(right)
-    saddle = matrix - 1.001 * np.linalg.eigvalsh(matrix)[0] * np.eye(size)
-    assert not banded.factorise(band(saddle), 0.0)
+    factor, right = factorised(matrix), random.normal(size=size)
+    given, half, found = (banded.blank_vector(factor) for _ in range(3))
+    given[:size] = right
+    banded.solve_lower(factor, given, half, 0)
+    banded.solve_upper(factor, half, found)
+    assert matrix @ found[:size] == pytest.approx(right)
+    assert factorised(matrix - 1.001 * np.linalg.eigvalsh(matrix)[0] * np.eye(size)) is None
 
 
 def test_a_solver_that_is_not_installed_is_named(trip, monkeypatch):

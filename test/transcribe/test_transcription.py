@@ -17,8 +17,8 @@ def test_first_derivatives_match_differences(busy):
     assert moved.defect == pytest.approx(here.defect_after(step), abs=1e-9)
     assert moved.equalities.value == pytest.approx(here.equalities.after(step), abs=1e-9)
     assert moved.balls.value == pytest.approx(here.balls.after(step), abs=1e-9)
-    assert here.contacts.touch.any()
-    fixed = np.append(np.ones(here.first_contact, bool), here.contacts.gap < 1)
+    assert here.contacts["touch"].any()
+    fixed = np.append(np.ones(here.first_contact, bool), here.contacts["gap"] < 1)
     assert moved.rows.value[fixed] == pytest.approx(here.rows.after(step)[fixed], abs=5e-8)
 
 

@@ -94,6 +94,7 @@ def settle(space: PoseSpace, world: Geometry, poses: Matrix, i: int, mobility: f
     for _ in range(_SWEEPS):
         free = _clear_spheres(space, world, pose, mobility)
         if len(values):
+            values.fill(0.0)
             play(space.rules, poses[i : i + 1], values)
         for at in range(0, len(values), 7):
             if not values[at] <= _RULE_TOLERANCE:
