@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, field, replace
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from gusto_planner.arrays import Array, Indices
 from gusto_planner.compiled import IndexVector, Matrix, Vector, kernel
@@ -37,6 +38,10 @@ class Grid:
     def __post_init__(self) -> None:
         time, ends, timing = _laid_out(self.leg, self.share, self.durations)
         vars(self).update(time=time, ends=ends, timing=timing)
+
+    def lasting(self, durations: ArrayLike, free: bool) -> Grid:
+        """The same grid with these durations of its legs, which are `free` or held."""
+        return Grid(self.leg, self.share, np.array(durations), free, self.halt, self.steady)
 
     def split(self, pieces: Indices) -> Grid:
         """The grid with each interval cut into its number of equal `pieces`."""

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from gusto_planner.arrays import Array, ProblemError, finite, settle
 from gusto_planner.compiled import Matrix, Vector, inner, kernel, leaf
+from gusto_planner.compiled.lanes import item
 from gusto_planner.models.base import Model
 
 _HERMITE = np.array([[1.0, 0, 0, 0], [0, 1, 0, 0], [-3, -2, 3, -1], [2, 1, -2, 1]])
@@ -131,20 +132,23 @@ def states_at(spline: Spline, when: Vector, first: int, stop: int) -> Matrix:
 
 @leaf
 def _write_states(spline: Spline, when: Vector, first: int, states: Matrix) -> None:
-    (time, state, rates, quaternion), k = spline, 0
+    time, state, rates, quaternion = spline
+    k, width, turn = 0, states.shape[1], quaternion - first
     for i in range(len(when)):
         k, late = _locate(time, when[i], k)
         early, step = 1 - late, time[k + 1] - time[k]
         a, b = early * early * (1 + 2 * late), late * late * (3 - 2 * late)
         c, d = step * late * early * early, -step * late * late * early
-        x, y, v, w = state[k, first:], state[k + 1, first:], rates[k, first:], rates[k + 1, first:]
-        for j in range(states.shape[1]):
-            states[i, j] = a * x[j] + b * y[j] + c * v[j] + d * w[j]
-        if first <= quaternion < first + states.shape[1]:
-            q = states[i, quaternion - first :]
-            length = np.sqrt(q[0] * q[0] + q[1] * q[1] + q[2] * q[2] + q[3] * q[3])
-            for j in range(4):
-                q[j] /= length
+        for j in range(width):
+            near, far = (k, first + j), (k + 1, first + j)
+            ends = a * item(state, near) + b * item(state, far)
+            states[i, j] = ends + c * item(rates, near) + d * item(rates, far)
+        if 0 <= turn < width:
+            square = 0.0
+            for j in range(turn, turn + 4):
+                square += states[i, j] * states[i, j]
+            for j in range(turn, turn + 4):
+                states[i, j] /= np.sqrt(square)
 
 
 @leaf

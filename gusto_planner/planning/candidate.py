@@ -137,8 +137,9 @@ class BlockSolver:
                 candidate.breach = iterate.violation + iterate.drift if iterate.finite else np.inf
                 candidate.rule = transcription.pressing_rule(iterate)
                 break
-            if guess.grid.free:
-                guess = replace(guess, grid=replace(candidate.guess.grid, free=False))
+            if guess.grid.free and block is not blocks[-1]:
+                held = guess.grid.lasting(candidate.guess.grid.durations, free=False)
+                guess = InitialGuess(held, guess.state, guess.control)
         return candidate
 
     def _solve_block(

@@ -16,10 +16,10 @@ from gusto_planner.result import Result, Status
 from gusto_planner.search.guess.legs import free_points, start_part, start_size
 from gusto_planner.search.guess.ways import route_radii
 from gusto_planner.system import System
-from gusto_planner.targets import Near, Target, middle, misses, nearest
+from gusto_planner.targets import Near, Target, middle, nearest
 from gusto_planner.verify.clearance import room, spheres
 from gusto_planner.verify.rules import unsafe_at_goal
-from gusto_planner.verify.verdict import LIMIT_TOLERANCE, limit_excess, measures
+from gusto_planner.verify.verdict import LIMIT_TOLERANCE, limit_excess, measures, miss
 from gusto_planner.world import World
 
 _SLACK = 1e-6
@@ -172,12 +172,8 @@ def _cannot_brake(problem: Problem, first_room: float, needed: float) -> Result 
     velocity = start_part(problem, "velocity")
     horizon = min(closing / acceleration, problem.final_time[0])
     if "velocity" in (goal := stops(problem)[-1]) and not model.mean_motion:
-        horizon = max(
-            horizon,
-            min(
-                misses("velocity", goal["velocity"], velocity) / acceleration, problem.final_time[1]
-            ),
-        )
+        change = miss("velocity", goal["velocity"], velocity)
+        horizon = max(horizon, min(change / acceleration, problem.final_time[1]))
     if horizon == 0:
         return None
     times = np.linspace(0, horizon, 33)
@@ -202,7 +198,7 @@ def time_bound(problem: Problem) -> float:
     if not isinstance(model, FreeFlyer):
         if "position" in goal and isinstance(model, Airplane | Dubins):
             speed = model.speed if isinstance(model, Dubins) else model.max_speed
-            bound = _way_to(problem, "position", goal["position"]) / speed
+            bound = miss("position", goal["position"], start_part(problem, "position")) / speed
         return bound
     attitude = "orientation" if model.dimension == 3 else "yaw"
     moments = _principal_moments(model)
@@ -222,12 +218,9 @@ def time_bound(problem: Problem) -> float:
             if isinstance(ending := goal.get(rate), Near):
                 last = min(top, gain * (math.hypot(*ending.center.tolist()) + ending.radius))
             first = min(top, gain * start_size(problem, rate))
-            bound = max(bound, _dash(_way_to(problem, part, goal[part]), first, last, top, push))
+            distance = miss(part, goal[part], start_part(problem, part))
+            bound = max(bound, _dash(distance, first, last, top, push))
     return bound
-
-
-def _way_to(problem: Problem, name: str, target: Target) -> float:
-    return float(misses(name, target, problem.start[problem.model.states[name]]))
 
 
 @lru_cache(maxsize=64)

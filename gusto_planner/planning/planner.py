@@ -9,8 +9,8 @@ from threading import Event
 
 import numpy as np
 
-from gusto_planner.arrays import dots, settle
-from gusto_planner.compiled import load_kernels
+from gusto_planner.arrays import settle
+from gusto_planner.compiled import Matrix, Vector, kernel, load_kernels
 from gusto_planner.models import FreeFlyer
 from gusto_planner.options import DEFAULT_SOLVER, Options, Stopped
 from gusto_planner.planning.advice import advised
@@ -153,10 +153,19 @@ def _effort(problem: Problem, result: Result) -> float:
     model, flight = problem.model, result.trajectory
     if not isinstance(model, FreeFlyer) or flight is None:
         return 0.0
-    push = flight.control[:, : model.dimension] / model.mass
-    early, late = push[:-1], push[1:]
-    squares = dots(early, early + late) + dots(late, late)
-    return float((flight.time[1:] - flight.time[:-1]) @ squares) * flight.duration**3 / 3
+    squares = _square_integral(flight.time, flight.control, model.dimension)
+    return squares * flight.duration**3 / model.mass**2
+
+
+@kernel
+def _square_integral(time: Vector, control: Matrix, axes: int) -> float:
+    """The integral of the squared norm of the control's first `axes` numbers."""
+    total = 0.0
+    for k in range(len(time) - 1):
+        for j in range(axes):
+            early, late = control[k, j], control[k + 1, j]
+            total += (time[k + 1] - time[k]) * (early * (early + late) + late * late)
+    return total / 3
 
 
 def _time_advice(problem: Problem, options: Options, at_least: float) -> str:

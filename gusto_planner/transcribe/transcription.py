@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import replace
 
 import numpy as np
 
@@ -219,10 +218,12 @@ class Transcription:
         state, control, grid = guess.state.copy(), guess.control.copy(), guess.grid
         _write_nodes(nodes, self._sizes, self.block.states, self.block.controls, state, control)
         if self.guess.grid.free:
-            stretch = nodes[grid.ends, self.stage.time_column]
-            durations = np.maximum(stretch * self.guess.grid.durations, 1e-9)
-            (shortest, longest), total = self.problem.final_time, durations.sum()
-            grid = replace(grid, durations=durations * (min(max(total, shortest), longest) / total))
+            guessed, column = self.guess.grid.durations.tolist(), self.stage.time_column
+            legs = zip(grid.ends.tolist(), guessed, strict=True)
+            durations = [max(nodes.item(end, column) * own, 1e-9) for end, own in legs]
+            (shortest, longest), total = self.problem.final_time, sum(durations)
+            fit = min(max(total, shortest), longest) / total
+            grid = grid.lasting([fit * own for own in durations], grid.free)
         return InitialGuess(grid, state, control)
 
 

@@ -42,8 +42,10 @@ def _expression(model: Model, rule: Rule) -> Batch:
 def unsafe_at_goal(problem: Problem) -> list[Rule]:
     """The rules of passive safety that the goal's one position and velocity break."""
     rules = [rule for rule in problem.constraints if isinstance(rule, PassiveSafety)]
+    if not rules:
+        return []
     state, goal = problem.start.copy(), stops(problem)[-1]
-    for part in ("position", "velocity") if rules else ():
+    for part in ("position", "velocity"):
         if not isinstance(target := goal.get(part), Near) or target.radius:
             return []
         state[problem.model.states[part]] = target.center
@@ -63,7 +65,7 @@ def check_rules(
     safety = [rule for rule in problem.constraints if isinstance(rule, PassiveSafety)]
     if safety:
         breaches = np.where(np.array(names) == PassiveSafety.name, -np.inf, breaches)
-    if not (breaches <= RULE_TOLERANCE).all():
+    if not breaches.max() <= RULE_TOLERANCE:
         i, j = np.unravel_index(breaches.argmax(), breaches.shape)
         text = f"{names[j]} is broken by {breaches[i, j]:.3g} at t = {times[i]:.2f} s"
         yield Fault("rule", text, times[i])

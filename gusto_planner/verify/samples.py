@@ -7,6 +7,7 @@ import math
 import numpy as np
 
 from gusto_planner.compiled import Matrix, Vector, inner, kernel, leaf
+from gusto_planner.compiled.lanes import item
 from gusto_planner.trajectory import Spline, states_at
 
 DRIFT_STRIDE = 4
@@ -21,12 +22,13 @@ def _subdivided(time: Vector, control: Matrix, cuts: int) -> tuple[Vector, Matri
     last = len(time) - 1
     times, controls = np.empty(last * cuts + 1), np.empty((last * cuts + 1, control.shape[1]))
     for k in range(last + 1):
-        early, late = control[k], control[min(k + 1, last)]
+        late = min(k + 1, last)
         for cut in range(cuts if k < last else 1):
             share, row = cut / cuts, np.uintp(k * cuts + cut)
-            times[row] = time[k] + share * (time[min(k + 1, last)] - time[k])
-            for j in range(len(early)):
-                controls[row, j] = early[j] + share * (late[j] - early[j])
+            times[row] = time[k] + share * (time[late] - time[k])
+            for j in range(control.shape[1]):
+                early = item(control, (k, j))
+                controls[row, j] = early + share * (item(control, (late, j)) - early)
     return times, controls
 
 
@@ -75,8 +77,10 @@ def survey(
         if kind <= TURN_DRIFT:
             worst, where = _largest_gap(planned, state, first, stop, kind == TURN_DRIFT)
         else:
-            values = state if kind == STATE_LIMIT else controls
+            # A limit is convex and a control is linear, so it is worst at one of the plan's times.
+            values, stride = (state, 1) if kind == STATE_LIMIT else (control, looks)
             worst, where = _worst_excess(values, first, stop, checks[i, 3], checks[i, 4])
+            where *= stride
         found[i, 0], found[i, 1] = worst, times[where]
     return times, state, controls, found
 
@@ -88,11 +92,11 @@ def _largest_gap(
     """The largest distance in some columns, and the row of `flown`. No number is infinitely far."""
     largest, where = 0.0, 0
     for i in range(len(planned)):
-        one, other = planned[i, first:stop], flown[i * DRIFT_STRIDE, first:stop]
         apart = opposed = 0.0
-        for j in range(len(one)):
-            apart += (one[j] - other[j]) * (one[j] - other[j])
-            opposed += (one[j] + other[j]) * (one[j] + other[j])
+        for j in range(first, stop):
+            one, other = item(planned, (i, j)), item(flown, (i * DRIFT_STRIDE, j))
+            apart += (one - other) * (one - other)
+            opposed += (one + other) * (one + other)
         square = 4 * min(apart, opposed) if turn else apart
         if not square <= largest:
             largest, where = math.inf if math.isnan(square) else square, i * DRIFT_STRIDE
@@ -106,10 +110,15 @@ def _worst_excess(
     """The largest `excess` of some columns, and the row."""
     worst, where = -math.inf, 0
     for i in range(len(values)):
-        own = excess(values[i, first:stop], minimum, maximum)
+        own = 0.0
+        if math.isnan(minimum):
+            for j in range(first, stop):
+                own += item(values, (i, j)) * item(values, (i, j))
+        else:
+            own = excess(values[i, first:stop], minimum, maximum)
         if own > worst:
             worst, where = own, i
-    return worst, where
+    return excess(values[where, first:stop], minimum, maximum), where
 
 
 @leaf

@@ -17,7 +17,7 @@ from gusto_planner.models.freeflyer import FreeFlyer
 from gusto_planner.models.integration import runge_kutta
 from gusto_planner.problem import PROPELLANT, Problem, stop_names, stops
 from gusto_planner.system import System
-from gusto_planner.targets import middle, misses
+from gusto_planner.targets import Near, Target, facing, middle, misses
 from gusto_planner.trajectory import Trajectory, spline_of, unchecked
 from gusto_planner.verify.clearance import find_conflict
 from gusto_planner.verify.fault import Fault
@@ -220,12 +220,9 @@ def _missed(
 
 def _arrival(problem: Problem, time: float, end: Array, tolerance: dict[str, float]) -> list[Fault]:
     """The faults of a flight's final time and state."""
-    layout, numbers, found = problem.model.states, end.tolist(), []
+    layout, found = problem.model.states, []
     for name, target in stops(problem)[-1].items():
-        # Nearly every goal is met at its very centre, which is far quicker to see.
-        if math.dist(numbers[layout[name]], middle(target).tolist()) < tolerance[name] / 3:
-            continue
-        if (off := float(misses(name, target, end[layout[name]]))) > tolerance[name]:
+        if (off := miss(name, target, end[layout[name]])) > tolerance[name]:
             found.append(Fault("goal", f"{name} misses the goal by {off:.3g}", time))
     shortest, longest = problem.final_time
     slack = 1e-7 + 1e-12 * longest
@@ -234,6 +231,14 @@ def _arrival(problem: Problem, time: float, end: Array, tolerance: dict[str, flo
         asked = f"the {longest:.12g} s asked for" if shortest == longest else asked
         found.append(Fault("time", f"the final time, {time:.12g} s, is not {asked}", time))
     return found
+
+
+def miss(name: str, target: Target, value: Array) -> float:
+    """`misses` for one value. A quaternion must be of length one."""
+    if type(target) is not Near:
+        return float(misses(name, target, value))
+    gap = math.dist(value.tolist(), middle(facing(name, target, value)).tolist())
+    return max((4 * math.asin(gap / 2) if name == "orientation" else gap) - target.radius, 0.0)
 
 
 def _dwell(problem: Problem, stop: Mapping[str, Any]) -> float:
