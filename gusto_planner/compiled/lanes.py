@@ -19,7 +19,7 @@ Index = tuple[int, ...]
 
 
 def _span(array: Any, index: Index) -> Any:
-    first = np.ravel_multi_index(index, array.shape)
+    first = np.dot(index, array.strides) // array.itemsize
     return array.reshape(-1)[first : first + LANES]
 
 
