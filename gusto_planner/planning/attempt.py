@@ -133,8 +133,10 @@ class Attempts:
                 setup = finer
                 continue
             trajectory = as_trajectory(problem.model, candidate.guess)
-            if (verdict := verify(self._problem, trajectory)).ok:
-                return _solved(problem, candidate, trajectory, verdict), verdict, candidate.guess
+            grid, count = candidate.guess.grid, len(problem.waypoints)
+            times = grid.time[grid.ends[:count] + 1].tolist() if count else []
+            if (verdict := verify(self._problem, trajectory, times)).ok:
+                return _solved(candidate, trajectory, verdict, times), verdict, candidate.guess
             solved = replace(setup, guess=candidate.guess)
             following = repaired(problem, solved, verdict, candidate.breach)
             if following is None:
@@ -143,13 +145,13 @@ class Attempts:
 
 
 def _solved(
-    problem: Problem, candidate: Candidate, trajectory: Trajectory, verdict: Verdict
+    candidate: Candidate, trajectory: Trajectory, verdict: Verdict, times: list[float]
 ) -> Result:
-    grid, costate, count = candidate.guess.grid, candidate.costate, len(problem.waypoints)
-    if len(costate) < len(time := trajectory.time):
-        costate = np.column_stack([np.interp(time, grid.time, p) for p in costate.T])
-    times = grid.time[grid.ends[:count] + 1].tolist() if count else ()
-    return solved_result(trajectory, verdict, costate, candidate.residuals, times, range(count))
+    costate, nodes = candidate.costate, candidate.guess.grid.time
+    if len(nodes) < len(trajectory.time):
+        costate = np.column_stack([np.interp(trajectory.time, nodes, p) for p in costate.T])
+    order = range(len(times))
+    return solved_result(trajectory, verdict, costate, candidate.residuals, times, order)
 
 
 def _failed(candidate: Candidate, verdict: Verdict) -> Result:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
@@ -19,7 +20,8 @@ from gusto_planner.system import System
 from gusto_planner.targets import Near, Target, middle, nearest
 from gusto_planner.verify.clearance import room, spheres
 from gusto_planner.verify.rules import unsafe_at_goal
-from gusto_planner.verify.verdict import LIMIT_TOLERANCE, limit_excess, measures, miss
+from gusto_planner.verify.stops import miss
+from gusto_planner.verify.verdict import LIMIT_TOLERANCE, limit_excess, measures
 from gusto_planner.world import World
 
 _SLACK = 1e-6
@@ -123,15 +125,14 @@ def _infeasible(message: str, trouble: Array | None = None) -> Result:
 
 
 def _past_limits(problem: Problem) -> Result | None:
-    model, start = problem.model, problem.start.tolist()
+    model, start, asked = problem.model, problem.start.tolist(), stops(problem)
     for limit in _state_limits(model):
-        values = [(-1, start[model.states[limit.part]])]
-        for number, targets in enumerate(stops(problem)):
-            if limit.part in targets:
-                values.append((number, _inmost(limit, targets[limit.part]).tolist()))
-        for number, value in values:
-            if (excess := limit_excess(limit, value)) > LIMIT_TOLERANCE:
-                name = "the start" if number < 0 else stop_names(problem)[number]
+        if (excess := limit_excess(limit, start[model.states[limit.part]])) > LIMIT_TOLERANCE:
+            return _infeasible(f"at the start, {limit.part} is {excess:.1%} past its limit")
+        for number, targets in enumerate(asked):
+            target = targets.get(limit.part)
+            if target and (excess := limit_excess(limit, _inmost(limit, target))) > LIMIT_TOLERANCE:
+                name = stop_names(problem)[number]
                 return _infeasible(f"at {name}, {limit.part} is {excess:.1%} past its limit")
     if not problem.constraints:
         return None
@@ -151,10 +152,10 @@ def _state_limits(model: Model) -> list[Limit]:
     return [limit for limit in model.limits() if limit.part in model.states]
 
 
-def _inmost(limit: Limit, target: Target) -> Array:
+def _inmost(limit: Limit, target: Target) -> Any:
     """The member of a target that lies deepest inside a limit."""
     if type(target) is Near and not target.radius and limit.part not in ANGLES:
-        return target.center  # type: ignore[no-any-return]
+        return target.center.tolist()
     deepest = 0.0 if limit.minimum is None else (limit.minimum + limit.maximum) / 2
     return nearest(limit.part, target, np.full(len(middle(target)), deepest))
 
@@ -169,10 +170,9 @@ def _cannot_brake(problem: Problem, first_room: float, needed: float) -> Result 
     has_room = first_room - closing**2 / (2 * acceleration) >= needed and not model.mean_motion
     if has_room or model.body or problem.approach is not None:
         return None
-    velocity = start_part(problem, "velocity")
     horizon = min(closing / acceleration, problem.final_time[0])
     if "velocity" in (goal := stops(problem)[-1]) and not model.mean_motion:
-        change = miss("velocity", goal["velocity"], velocity)
+        change = miss("velocity", goal["velocity"], start_part(problem, "velocity").tolist())
         horizon = max(horizon, min(change / acceleration, problem.final_time[1]))
     if horizon == 0:
         return None
@@ -195,10 +195,11 @@ def time_bound(problem: Problem) -> float:
     model, goal, bound = problem.model, stops(problem)[-1], 0.0
     if type(model) not in MODELS.values():
         return bound
+    start, layout = problem.start.tolist(), model.states
     if not isinstance(model, FreeFlyer):
         if "position" in goal and isinstance(model, Airplane | Dubins):
             speed = model.speed if isinstance(model, Dubins) else model.max_speed
-            bound = miss("position", goal["position"], start_part(problem, "position")) / speed
+            bound = miss("position", goal["position"], start[layout["position"]]) / speed
         return bound
     attitude = "orientation" if model.dimension == 3 else "yaw"
     moments = _principal_moments(model)
@@ -217,8 +218,8 @@ def time_bound(problem: Problem) -> float:
             last = top
             if isinstance(ending := goal.get(rate), Near):
                 last = min(top, gain * (math.hypot(*ending.center.tolist()) + ending.radius))
-            first = min(top, gain * start_size(problem, rate))
-            distance = miss(part, goal[part], start_part(problem, part))
+            first = min(top, gain * math.hypot(*start[layout[rate]]))
+            distance = miss(part, goal[part], start[layout[part]])
             bound = max(bound, _dash(distance, first, last, top, push))
     return bound
 

@@ -14,7 +14,7 @@ from gusto_planner.compiled import Matrix, Tensor3, Vector, kernel, leaf
 from gusto_planner.trajectory import Spline, states_at
 from gusto_planner.world.geometry import Geometry
 from gusto_planner.world.queries import distance_at, least_between
-from gusto_planner.world.triples import apart, place_of
+from gusto_planner.world.triples import apart, dot, minus, place_of
 
 TOLERANCE = 2e-4
 """Metres by which the clearance may be missed; never more than half of it, so never a touch."""
@@ -126,7 +126,10 @@ def _measure(
             drift = g.top_speed * (times[i, 1] - times[i, 0])
             longest, bulge = _shape(centers[i * width : (i + 1) * width], s)
             limit = radii[s] + clearance + longest + drift + bulge + 2 * TOLERANCE
-            here, distance = asked, 0.0
+            here, distance = place_of(centers[i * width], s), 0.0
+            stray = apart(asked, here) + g.top_speed * abs(times[i, 0] - then)
+            if free - stray - (width - 1) * (longest + drift) >= limit:
+                continue  # the whole row is far inside the last free ball
             for j in range(width):
                 there, before, now = here, distance, times[i, j]
                 x, y, z = here = place_of(centers[i * width + j], s)
@@ -151,16 +154,19 @@ def _measure(
 
 @leaf
 def _shape(centers: Tensor3, s: int) -> tuple[float, float]:
-    """The longest chord of one sphere's path, and how far the path may be from a chord."""
+    """The longest chord of one sphere's path, and how far the path may be from a chord.
+
+    A chord that is not a number is infinitely long.
+    """
     longest = bend = 0.0
+    here = place_of(centers[0], s)
+    step = minus(place_of(centers[1], s), here)
     for j in range(1, len(centers)):
-        chord = change = 0.0
-        for axis in range(centers.shape[2]):
-            step = centers[j, s, axis] - centers[j - 1, s, axis]
-            chord += step * step
-            if j > 1:
-                change += (step - (centers[j - 1, s, axis] - centers[j - 2, s, axis])) ** 2
-        longest, bend = max(longest, chord), max(bend, change)
+        there, here, before = here, place_of(centers[j], s), step
+        step = minus(here, there)
+        chord, change = dot(step, step), minus(step, before)
+        longest = math.inf if math.isnan(chord) else max(longest, chord)
+        bend = max(bend, dot(change, change))
     # A curve stays within an eighth of its second difference of its chord; doubled, for change.
     return math.sqrt(longest), math.sqrt(bend) / 4
 

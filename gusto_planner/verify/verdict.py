@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Sequence
 from functools import lru_cache
 from typing import Any, NamedTuple
 
@@ -15,9 +15,9 @@ from gusto_planner.models.base import Limit, Model, dynamics, symbols
 from gusto_planner.models.batch import Batch
 from gusto_planner.models.freeflyer import FreeFlyer
 from gusto_planner.models.integration import runge_kutta
-from gusto_planner.problem import PROPELLANT, Problem, stop_names, stops
+from gusto_planner.problem import PROPELLANT, Problem
 from gusto_planner.system import System
-from gusto_planner.targets import Near, Target, facing, middle, misses
+from gusto_planner.targets import middle
 from gusto_planner.trajectory import Trajectory, spline_of, unchecked
 from gusto_planner.verify.clearance import find_conflict
 from gusto_planner.verify.fault import Fault
@@ -33,6 +33,7 @@ from gusto_planner.verify.samples import (
     simpson,
     survey,
 )
+from gusto_planner.verify.stops import check_stops
 from gusto_planner.verify.thrust import check_thrust
 
 LIMIT_TOLERANCE = 1e-3
@@ -67,8 +68,13 @@ class Verdict(NamedTuple):
         return tuple(fault.text for fault in self.found)
 
 
-def verify(problem: Problem, trajectory: Trajectory) -> Verdict:
-    """Judge a trajectory by flying its controls, open loop, from the problem's start."""
+def verify(
+    problem: Problem, trajectory: Trajectory, waypoint_times: Sequence[float] = ()
+) -> Verdict:
+    """Judge a trajectory by flying its controls, open loop, from the problem's start.
+
+    The waypoints are looked for at their `waypoint_times` first, which only saves time.
+    """
     model = problem.model
     flight = fly(model, problem.start, trajectory)
     if flight is None:
@@ -82,8 +88,7 @@ def verify(problem: Problem, trajectory: Trajectory) -> Verdict:
     )
     running, breaches = function(state, control)
     drifts, limits = _faults(allowed, worst)
-    visits = _visits(problem, times, state, tolerance, looks)
-    found = drifts + visits + _arrival(problem, times.item(-1), state[-1], tolerance) + limits
+    found = drifts + check_stops(problem, times, state, tolerance, waypoint_times) + limits
     berth = (np.inf, 0.0)
     if problem.approach is not None:
         entry, faults = _approach(problem, times, state, tolerance["position"])
@@ -180,69 +185,6 @@ def _faults(allowed: list[tuple[str, str, float]], worst: Array) -> tuple[list[F
             text = f"{name} is {value:.1%} past its limit at t = {time:.2f} s"
             limits.append(Fault(kind, text, time))
     return drifts, limits
-
-
-def _visits(
-    problem: Problem, times: Array, state: Array, tolerance: dict[str, float], looks: int
-) -> list[Fault]:
-    """The faults at the waypoints, and in a dwell at the goal."""
-    if not problem.waypoints and not _dwell(problem, problem.goal):
-        return []
-    # Nearly every waypoint is met at a node, which is far quicker to see. A dwell needs every look.
-    passing = not any(_dwell(problem, stop) for stop in (*problem.waypoints, problem.goal))
-    if passing and not any(_missed(problem, times[::looks], state[::looks], tolerance)):
-        return []
-    return list(_missed(problem, times, state, tolerance))
-
-
-def _missed(
-    problem: Problem, times: Array, state: Array, tolerance: dict[str, float]
-) -> Iterator[Fault]:
-    layout, since = problem.model.states, 0
-    *waypoints, goal = stops(problem)
-    resting = [*waypoints, goal] if _dwell(problem, problem.goal) else waypoints
-    for name_of_stop, stop, waypoint in zip(
-        stop_names(problem), (*problem.waypoints, problem.goal), resting, strict=False
-    ):
-        off = np.zeros(len(times) - since)
-        for name, target in waypoint.items():
-            gap = misses(name, target, state[since:, layout[name]])
-            off = np.maximum(off, gap / tolerance[name])
-        if not off.min() <= 1:
-            yield Fault("goal", f"{name_of_stop} is missed", times[since + off.argmin()])
-        elif dwell := _dwell(problem, stop):
-            there = np.flatnonzero(np.diff(off <= 1, prepend=False, append=False)) + since
-            arrived, left = times[there[::2]], times[there[1::2] - 1]
-            if (left - arrived).max() < dwell * (1 - 1e-9):
-                yield Fault("goal", f"the dwell at {name_of_stop} is cut short", left[0])
-        since += int((off <= 1).argmax())
-
-
-def _arrival(problem: Problem, time: float, end: Array, tolerance: dict[str, float]) -> list[Fault]:
-    """The faults of a flight's final time and state."""
-    layout, found = problem.model.states, []
-    for name, target in stops(problem)[-1].items():
-        if (off := miss(name, target, end[layout[name]])) > tolerance[name]:
-            found.append(Fault("goal", f"{name} misses the goal by {off:.3g}", time))
-    shortest, longest = problem.final_time
-    slack = 1e-7 + 1e-12 * longest
-    if not shortest - slack <= time <= longest + slack:
-        asked = f"between {shortest:.12g} and {longest:.12g} s"
-        asked = f"the {longest:.12g} s asked for" if shortest == longest else asked
-        found.append(Fault("time", f"the final time, {time:.12g} s, is not {asked}", time))
-    return found
-
-
-def miss(name: str, target: Target, value: Array) -> float:
-    """`misses` for one value. A quaternion must be of length one."""
-    if type(target) is not Near:
-        return float(misses(name, target, value))
-    gap = math.dist(value.tolist(), middle(facing(name, target, value)).tolist())
-    return max((4 * math.asin(gap / 2) if name == "orientation" else gap) - target.radius, 0.0)
-
-
-def _dwell(problem: Problem, stop: Mapping[str, Any]) -> float:
-    return 0.0 if "dwell" in problem.model.states else float(stop.get("dwell", 0.0))
 
 
 def limit_excess(limit: Limit, values: Any) -> float:

@@ -1,7 +1,10 @@
 """The verifier on flights that are wrong in one way each."""
 
-from dataclasses import replace
+import math
+from dataclasses import dataclass, replace
+from typing import ClassVar
 
+import casadi as ca
 import numpy as np
 import pytest
 
@@ -14,8 +17,11 @@ from gusto_planner import (
     Trajectory,
     World,
 )
-from gusto_planner.verify.clearance import first_conflict
-from gusto_planner.verify.verdict import verify
+from gusto_planner.models import Model
+from gusto_planner.targets import Near, misses
+from gusto_planner.verify.clearance import first_conflict, room
+from gusto_planner.verify.stops import miss
+from gusto_planner.verify.verdict import fly, verify
 
 
 @pytest.fixture
@@ -139,3 +145,66 @@ def test_the_proof_agrees_with_dense_samples_among_paths(dash, seed):
     least = np.linalg.norm(offsets, axis=1).min() - 0.35
     assert first_conflict(dash[1], World([ball]), least - 1e-3) is None
     assert first_conflict(dash[1], World([ball]), least + 1e-3) is not None
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_the_proof_agrees_with_dense_samples_for_a_spinning_body(dash, robot, seed):
+    random, times = np.random.default_rng(seed), np.linspace(0, 60, 20_001)
+    model = robot(body=[([-0.6, 0, 0], 0.05), ([0, 0, 0], 0.1), ([0.6, 0, 0], 0.02)])
+    start = dash[0].start.copy()
+    start[12] = 0.3
+    flight = fly(model, start, replace(dash[1], model=model))
+    places, speeds = random.uniform([0, 0.9, -1], [2, 3, 1], (6, 3)), random.normal(0, 2e-3, (6, 3))
+    world = World([Sphere(at, 0.01, velocity=v) for at, v in zip(places, speeds, strict=True)])
+    rooms = room(model, world, flight.sample(times)[0], times)
+    assert first_conflict(flight, world, rooms.min() - 1e-3) is None
+    assert rooms[0] < rooms.min() + 1e-3 or first_conflict(flight, world, rooms.min() + 1e-3)
+
+
+@pytest.mark.parametrize(
+    ("places", "claimed", "ok"),
+    [
+        ([[1, 0, 0]], [30.0], True),
+        ([[1, 0, 0]], [99.0], True),
+        ([[1, 0.01, 0]], [30.0], False),
+        ([[2, 0, 0], [1, 0, 0]], [60.0, 30.0], False),
+    ],
+)
+def test_claimed_times_of_waypoints_change_no_verdict(dash, places, claimed, ok):
+    problem = replace(dash[0], waypoints=[{"position": place} for place in places])
+    assert verify(problem, dash[1], claimed).ok is ok
+
+
+def test_a_force_limit_is_checked(dash, robot):
+    flight = replace(dash[1], model=(model := robot(max_force=1 / 31)))
+    fault = only_fault(replace(dash[0], model=model), flight)
+    assert fault == "force is 3.3% past its limit at t = 0.00 s"
+
+
+@pytest.mark.parametrize(("name", "size"), [("position", 3), ("orientation", 4), ("yaw", 1)])
+def test_one_value_misses_by_what_many_do(name, size):
+    for center, value in np.random.default_rng(0).normal(0, 5, (50, 2, size)):
+        if name == "orientation":
+            center, value = center / np.linalg.norm(center), value / np.linalg.norm(value)
+        target = Near(center, 0.2)
+        assert miss(name, target, value.tolist()) == pytest.approx(misses(name, target, value))
+
+
+def test_dynamics_with_a_rare_operation_are_flown():
+    @dataclass(frozen=True)
+    class Raft(Model):
+        state_parts: ClassVar = {"position": 2}
+        control_parts: ClassVar = {"push": 2}
+
+        def drift(self, x):
+            return ca.vertcat(ca.erf(x["position"][1]), 0)
+
+        def control_matrix(self, x):
+            return np.eye(2)
+
+        def limits(self):
+            return []
+
+    plan = Trajectory(Raft(), np.linspace(0, 1, 30), np.zeros((30, 2)), [[0, 1]] * 30)
+    swept = math.erf(1) + (math.exp(-1) - 1) / math.sqrt(math.pi)
+    assert fly(Raft(), np.zeros(2), plan).state[-1] == pytest.approx([swept, 1])
