@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Any, ClassVar, TypeVar
 
@@ -42,7 +42,7 @@ def body_to_world(x: Parts) -> Symbol:
     return ca.blockcat([[cos, -sin], [sin, cos]])
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, eq=False)
 class FreeFlyer(Model):
     """What the two free-flyers share. Force and velocity are in the world frame; limits are norms.
 
@@ -96,6 +96,17 @@ class FreeFlyer(Model):
             key = f"max_axis_{part}"
             if (bounds := getattr(self, key)) is not None:
                 settle(self, **{key: tuple(positive(key, b) for b in vector(key, bounds, size))})
+
+    @cached_property
+    def _values(self) -> tuple[Any, ...]:
+        """The class and its fields, gathered once, since every plan looks its robot up often."""
+        return type(self), *(getattr(self, item.name) for item in fields(self))
+
+    def __hash__(self) -> int:
+        return hash(self._values)
+
+    def __eq__(self, other: object) -> bool:
+        return self._values == getattr(other, "_values", None)
 
     @property
     def _center(self) -> Array:
@@ -223,7 +234,7 @@ class FreeFlyer(Model):
         return {name: ca.vertcat(load - 1, -load - 1) for name, load in loads.items()}
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, eq=False)
 class FreeFlyer3D(FreeFlyer):
     """A rigid body in space. Angular velocity and torque are in the body frame.
 
@@ -255,7 +266,7 @@ class FreeFlyer3D(FreeFlyer):
         return matrix
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, eq=False)
 class FreeFlyer2D(FreeFlyer):
     """A rigid body on a frictionless table. `inertia` is one number."""
 

@@ -20,8 +20,9 @@ from gusto_planner.system import System
 from gusto_planner.targets import Near, Target, middle, nearest
 from gusto_planner.verify.clearance import room, spheres
 from gusto_planner.verify.rules import unsafe_at_goal
+from gusto_planner.verify.samples import excess
 from gusto_planner.verify.stops import miss
-from gusto_planner.verify.verdict import LIMIT_TOLERANCE, limit_excess, measures
+from gusto_planner.verify.verdict import LIMIT_TOLERANCE, measures
 from gusto_planner.world import World
 
 _SLACK = 1e-6
@@ -33,17 +34,19 @@ def stop_rooms(problem: Problem) -> list[float]:
     A stop whose position is no point or ball has -inf.
     """
     model, world, asked = problem.model, problem.world, stops(problem)
-    states = problem.start[None].repeat(1 + len(asked), axis=0)
-    for row, targets in enumerate(asked, 1):
+    states, unknown = [start := problem.start.tolist()], []
+    for targets in asked:
+        states.append(state := start.copy())
         for name, target in targets.items():
             if isinstance(target, Near):
-                states[row, model.states[name]] = target.center
-    rooms = room(model, world.still(), states).tolist()
-    for row, targets in enumerate(asked, 1):
+                state[model.states[name]] = target.center.tolist()
         if not isinstance(targets.get("position"), Near):
-            rooms[row] = -math.inf
+            unknown.append(len(states) - 1)
+    rooms = room(model, world.still(), np.array(states)).tolist()
+    for row in unknown:
+        rooms[row] = -math.inf
     if world.moving:
-        rooms[0] = room(model, world, states[:1]).item()
+        rooms[0] = room(model, world, problem.start[None]).item()
     return rooms  # type: ignore[no-any-return]
 
 
@@ -127,13 +130,13 @@ def _infeasible(message: str, trouble: Array | None = None) -> Result:
 def _past_limits(problem: Problem) -> Result | None:
     model, start, asked = problem.model, problem.start.tolist(), stops(problem)
     for limit in _state_limits(model):
-        if (excess := limit_excess(limit, start[model.states[limit.part]])) > LIMIT_TOLERANCE:
-            return _infeasible(f"at the start, {limit.part} is {excess:.1%} past its limit")
+        if (share := _excess(limit, start[model.states[limit.part]])) > LIMIT_TOLERANCE:
+            return _infeasible(f"at the start, {limit.part} is {share:.1%} past its limit")
         for number, targets in enumerate(asked):
             target = targets.get(limit.part)
-            if target and (excess := limit_excess(limit, _inmost(limit, target))) > LIMIT_TOLERANCE:
+            if target and (share := _excess(limit, _inmost(limit, target))) > LIMIT_TOLERANCE:
                 name = stop_names(problem)[number]
-                return _infeasible(f"at {name}, {limit.part} is {excess:.1%} past its limit")
+                return _infeasible(f"at {name}, {limit.part} is {share:.1%} past its limit")
     if not problem.constraints:
         return None
     function, rules = measures(System.of(problem))
@@ -150,6 +153,12 @@ def _past_limits(problem: Problem) -> Result | None:
 @lru_cache(maxsize=64)
 def _state_limits(model: Model) -> list[Limit]:
     return [limit for limit in model.limits() if limit.part in model.states]
+
+
+def _excess(limit: Limit, values: Any) -> float:
+    if limit.minimum is None:
+        return math.hypot(*values) / limit.maximum - 1
+    return excess(values, limit.minimum, limit.maximum)
 
 
 def _inmost(limit: Limit, target: Target) -> Any:

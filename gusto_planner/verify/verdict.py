@@ -5,13 +5,13 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import casadi as ca
 import numpy as np
 
 from gusto_planner.arrays import Array, norms
-from gusto_planner.models.base import Limit, Model, dynamics, symbols
+from gusto_planner.models.base import Model, dynamics, symbols
 from gusto_planner.models.batch import Batch
 from gusto_planner.models.freeflyer import FreeFlyer
 from gusto_planner.models.integration import runge_kutta
@@ -28,7 +28,6 @@ from gusto_planner.verify.samples import (
     DRIFT_STRIDE,
     STATE_LIMIT,
     TURN_DRIFT,
-    excess,
     flight_steps,
     simpson,
     survey,
@@ -170,7 +169,8 @@ def _checks(system: System) -> tuple[Array, list[tuple[str, str, float]], dict[s
     for limit in model.limits():
         kind = STATE_LIMIT if limit.part in model.states else CONTROL_LIMIT
         at = model.states.get(limit.part) or model.controls[limit.part]
-        checks.append((kind, at.start, at.stop, *_span(limit)))
+        minimum = math.nan if limit.minimum is None else limit.minimum
+        checks.append((kind, at.start, at.stop, minimum, limit.maximum))
         allowed.append(("limit", limit.part, LIMIT_TOLERANCE))
     return np.array(checks, float), allowed, tolerance
 
@@ -185,15 +185,6 @@ def _faults(allowed: list[tuple[str, str, float]], worst: Array) -> tuple[list[F
             text = f"{name} is {value:.1%} past its limit at t = {time:.2f} s"
             limits.append(Fault(kind, text, time))
     return drifts, limits
-
-
-def limit_excess(limit: Limit, values: Any) -> float:
-    """The share by which the numbers of one part pass its limit; not positive inside it."""
-    return excess(values, *_span(limit))
-
-
-def _span(limit: Limit) -> tuple[float, float]:
-    return math.nan if limit.minimum is None else limit.minimum, limit.maximum
 
 
 def _approach(
