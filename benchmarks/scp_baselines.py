@@ -26,7 +26,7 @@ from gusto_planner.solve.convex import NOTHING, Region, Subproblem
 from gusto_planner.solve.gusto import MAX_ITERATIONS
 from gusto_planner.solve.shooting import STEP_TOLERANCE, Outcome
 from gusto_planner.solve.solvers import solve_convex
-from gusto_planner.transcribe.linearization import Linearization, Multipliers, Rows, pairs, stack
+from gusto_planner.transcribe.linearization import Linearization, Multipliers, Rows, stack
 from gusto_planner.transcribe.transcription import Transcription
 
 _FIRST_BOX, _SMALLEST_BOX = 1.0, 1e-5
@@ -94,7 +94,6 @@ def _step(
         subproblem = Subproblem(iterate, *chosen, region, NOTHING, everywhere, problem.stage.states)
         if (answer := solve_convex(subproblem, options.solver, options.check)) is None:
             return None
-        both = pairs(answer.change)
         row_excess, ball_excess = rows.after(answer.change), balls.excess_after(answer.change)
         if np.append(row_excess[~use_rows], ball_excess[~use_balls]).max(initial=0.0) < 1e-6:
             break
@@ -103,7 +102,7 @@ def _step(
     worst = np.zeros(count)
     np.maximum.at(worst, np.append(rows.stage, balls.stage), np.append(row_excess, ball_excess))
     virtual = np.abs(iterate.defect_after(answer.change)).sum()
-    cost = iterate.cost + np.vdot(iterate.gradient, both) + iterate.distance(answer.change) ** 2 / 2
+    cost = iterate.measure(answer.change).cost
     return _Step(answer.change, float(cost + weight * (worst.sum() + virtual)))
 
 
@@ -128,7 +127,7 @@ class _Rival(Attempts):
             ratio = (before - after) / foreseen if foreseen > 0 else 1.0
             accepted, factor = rules.resize(ratio if candidate.finite else -np.inf)
             self._note(problem, candidate, ratio, box, weight, accepted)
-            small = current.distance(step.change) <= STEP_TOLERANCE
+            small = current.measure(step.change).distance <= STEP_TOLERANCE
             if accepted or (small and candidate.feasible):
                 best = Outcome(candidate, Multipliers.none(candidate))
             if small and best.iterate.feasible and best.multipliers is not None:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import threading
 from collections.abc import Sequence
 from itertools import accumulate, pairwise
+from math import prod
 from typing import Any
 
 import casadi as ca
@@ -15,6 +16,7 @@ from gusto_planner.models.tape import play, play_chain, record
 
 _CHUNK = 24
 """Rows in one call of CasADi's own. To map a function for a new number takes milliseconds."""
+_MOST_LAYOUTS = 64
 
 
 class Batch:
@@ -23,7 +25,7 @@ class Batch:
     A column output comes back with shape (rows, n). An output whose place is listed in `matrices`
     comes back as (rows, n, m). With `chained`, the first argument is a single vector, and each
     row's first output is the next row's first argument. Any argument but the last may be a single
-    vector, which then serves every row.
+    vector, which then serves every row. All arguments may also come side by side, as one matrix.
     """
 
     def __init__(
@@ -43,23 +45,29 @@ class Batch:
             self._mapped = dense.mapaccum("chain", _CHUNK) if chained else dense.map(_CHUNK)
         self._sizes = [symbol.numel() for symbol in inputs]
         self._columns = list(pairwise(accumulate(self._sizes, initial=0)))
-        self._spans = list(pairwise(accumulate((o.numel() for o in outputs), initial=0)))
+        self._width = sum(output.numel() for output in outputs)
+        self._parts: dict[int, list[tuple[slice, tuple[int, ...]]]] = {}
         self._chained = chained
         self._local = threading.local()
 
     def __call__(self, *arguments: Array) -> list[Array]:
         """The outputs, one row for each row of the arguments."""
         rows = len(arguments[-1])
-        if rows == 0:
-            return [np.empty((0, *shape)) for shape in self._shapes]
         if self._tape is None:
             return self._by_casadi(arguments, rows)
-        results = np.zeros(rows * self._spans[-1][1])
-        (play_chain if self._chained else play)(self._tape, self._joined(arguments), results)
-        return [
-            results[first * rows : stop * rows].reshape(rows, *shape)
-            for (first, stop), shape in zip(self._spans, self._shapes, strict=True)
-        ]
+        results = np.zeros(rows * self._width)
+        if rows:
+            (play_chain if self._chained else play)(self._tape, self._joined(arguments), results)
+        parts = self._parts.get(rows) or self._lay_out(rows)
+        return [results[span].reshape(shape) for span, shape in parts]
+
+    def _lay_out(self, rows: int) -> list[tuple[slice, tuple[int, ...]]]:
+        """Where each output lies among the results, and its shape."""
+        ends = pairwise(accumulate((rows * prod(shape) for shape in self._shapes), initial=0))
+        parts = [(slice(*at), (rows, *own)) for at, own in zip(ends, self._shapes, strict=True)]
+        if len(self._parts) < _MOST_LAYOUTS:
+            self._parts[rows] = parts
+        return parts
 
     def add_to(self, sums: Array, *arguments: Array) -> None:
         """Add the only output to a contiguous array of its shape."""
@@ -80,6 +88,8 @@ class Batch:
         if not hasattr(self._local, "buffers"):
             self._local.buffers = self._buffers()
         inputs, outputs, run, _ = self._local.buffers
+        if len(arguments) == 1:
+            arguments = [arguments[0][:, first:stop] for first, stop in self._columns]
         results = [np.empty((rows, *shape)) for shape in self._shapes]
         for first in range(0, rows, _CHUNK):
             count = min(rows - first, _CHUNK)

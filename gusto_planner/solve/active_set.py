@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gusto_planner.compiled import IndexVector, Matrix, Tensor3, Vector, aligned, inner, leaf
-from gusto_planner.compiled.lanes import LANES, item, load, padded, splat, store
+from gusto_planner.compiled.lanes import LANES, item, load, load_first, padded, splat, store
 from gusto_planner.solve.banded import blank_vector, solve_lower, solve_upper
 from gusto_planner.transcribe.linearization import Rows, long_dot
 
@@ -27,18 +27,19 @@ _ROUNDS = 40
 class _Working(NamedTuple):
     """The held rows, in the order of `factor`. Row i's normal is `normals[slot[i]]`.
 
-    `excess` is its breach by the free step. Before `begin`, which is a multiple of `LANES`, a
-    normal is zero and is not stored. `right` is scratch for the solves.
+    Before `begin`, which is a multiple of `LANES`, a normal is zero and is not stored. `half` is
+    `factor⁻¹` times the rows' breaches by the free step. `trial`, `rest` and `right` are scratch.
     """
 
     row: IndexVector
     slot: IndexVector
     begin: IndexVector
-    excess: Vector
     weight: Vector
+    half: Vector
     trial: Vector
     normals: Matrix
     factor: Matrix
+    rest: Vector
     right: Vector
 
 
@@ -50,22 +51,25 @@ def hold_rows(
     rows: Rows,
     tangents: Rows,
     multipliers: Vector,
+    far: float,
     most: int,
 ) -> int:
     """Write δ to `step`, and turn `multipliers` from the last step's into this one's.
 
-    They are those of `rows` and then of `tangents`. No more than `most` are held at once.
+    They are those of `rows` and then of `tangents`. No more than `most` are held at once, and
+    none with more than `far` to spare.
     """
     length, free = padded(len(factor) * factor.shape[1]), blank_vector(factor)
     held = _Working(
-        np.empty(most, np.intp), np.arange(most), np.empty(most, np.intp), np.empty(most),
-        np.empty(most), np.empty(most), aligned(most * length).reshape((most, length)),
-        np.empty((most, most)), descent,
+        np.empty(most, np.intp), np.arange(most), np.empty(most, np.intp),
+        np.empty(most), np.empty(most), np.empty(most),
+        aligned(most * length).reshape((most, length)), np.empty((most, most)),
+        np.zeros(padded(most)), descent,
     )  # fmt: skip
     joining, worst = np.empty(len(multipliers), np.intp), np.empty(2 * len(factor), np.intp)
     solve_lower(factor, descent, free, 0)
-    scratch = free, np.zeros(len(multipliers)), joining, worst
-    return _hold(held, factor, step, rows, tangents, multipliers, scratch)
+    scratch = free, np.empty(2 * len(factor)), joining, worst
+    return _hold(held, factor, step, rows, tangents, multipliers, far, scratch)
 
 
 @leaf
@@ -76,6 +80,7 @@ def _hold(
     rows: Rows,
     tangents: Rows,
     multipliers: Vector,
+    far: float,
     scratch: tuple[Vector, Vector, IndexVector, IndexVector],
 ) -> int:
     free, excess, joining, worst = scratch
@@ -103,20 +108,36 @@ def _hold(
         solve_upper(factor, held.right, step)
         # Neighbouring samples say nearly the same, so each stage sends only its worst soft row.
         worst.fill(-1)
+        excess.fill(_BROKEN)
         joiners = 0
-        for row in range(len(multipliers)):
-            own, i = (rows, row) if row < first_tangent else (tangents, row - first_tangent)
-            excess[row] = own.value[i] + long_dot(own.gradient[i], step[own.stage[i] * width :])
-            rival = 2 * own.stage[i] + own.soft[i]
-            broken = excess[row] > _BROKEN and multipliers[row] == 0
-            if broken and (worst[rival] < 0 or excess[row] > excess[worst[rival]]):
-                worst[rival] = row
+        _find_worst(rows, 0, far, step, width, multipliers, excess, worst)
+        _find_worst(tangents, first_tangent, far, step, width, multipliers, excess, worst)
         for sent in worst:
             if sent >= 0:
                 joining[joiners], joiners = sent, joiners + 1
         if joiners == 0:
             return SOLVED
     return STUCK
+
+
+@leaf
+def _find_worst(
+    rows: Rows,
+    first: int,
+    far: float,
+    step: Vector,
+    width: int,
+    multipliers: Vector,
+    excess: Vector,
+    worst: IndexVector,
+) -> None:
+    """Note each stage's `worst` hard and soft row that is not held. `first` numbers the rows."""
+    for i in range(len(rows.stage)):
+        if rows.value[i] >= -far and item(multipliers, (first + i,)) == 0:
+            after = rows.value[i] + long_dot(rows.gradient[i], step[rows.stage[i] * width :])
+            rival = np.uintp(2 * rows.stage[i] + rows.soft[i])
+            if after > excess[rival]:
+                excess[rival], worst[rival] = after, first + i
 
 
 @leaf
@@ -138,32 +159,34 @@ def _join(
     for j in range(len(gradient)):
         held.right[np.uintp(first + j)] = gradient[j]
     solve_lower(factor, held.right, normal, stage)
-    held.begin[k], held.excess[k] = begin, value + long_dot(normal[begin:], free[begin:])
+    held.begin[k], excess = begin, value + long_dot(normal[begin:], free[begin:])
     for i in range(k):
         both = max(begin, held.begin[i])
         gram = long_dot(normal[both:], held.normals[held.slot[i], both:])
         line[i] = (gram - long_dot(line[:i], held.factor[i])) / held.factor[i, i]
     square = long_dot(normal[begin:], normal[begin:])
     line[k] = np.sqrt(max(square - long_dot(line[:k], line), 0.0) + _RIDGE * square + 1e-24)
+    held.half[k] = (excess - long_dot(held.half[:k], line)) / line[k]
 
 
 @leaf
 def _settle(held: _Working, count: int) -> int:
     """Move the weights to their optimum, and let go of each row whose weight falls to zero."""
-    weight, trial, factor = held.weight, held.trial, held.factor
+    weight, trial, found, factor = held.weight, held.rest, held.trial, held.factor
     while True:
         for i in range(count):
-            trial[i] = (held.excess[i] - long_dot(trial[:i], factor[i])) / factor[i, i]
+            trial[i] = held.half[i]
         for i in range(count - 1, -1, -1):
-            trial[i] = known = trial[i] / factor[i, i]
-            for j in range(i):
-                trial[j] -= item(factor, (i, j)) * known
+            known = item(trial, (i,)) / item(factor, (i, i))
+            for j in range(0, i, LANES):
+                store(trial, (j,), load(trial, (j,)) - known * load_first(factor, (i, j), i - j))
+            found[np.uintp(i)] = known
         share, leaving = 1.0, -1
         for i in range(count):
-            if trial[i] <= 0 and weight[i] <= share * (weight[i] - trial[i]):
-                share, leaving = weight[i] / (weight[i] - trial[i] + 1e-300), i
+            if found[i] <= 0 and weight[i] <= share * (weight[i] - found[i]):
+                share, leaving = weight[i] / (weight[i] - found[i] + 1e-300), i
         for i in range(count):
-            weight[i] = max(weight[i] + share * (trial[i] - weight[i]), 0.0)
+            weight[i] = max(weight[i] + share * (found[i] - weight[i]), 0.0)
         if leaving < 0:
             return count
         _leave(held, count, leaving)
@@ -180,13 +203,18 @@ def _leave(held: _Working, count: int, leaving: int) -> None:
             held.slot[i + 1],
             held.begin[i + 1],
         )
-        held.excess[i], held.weight[i] = held.excess[i + 1], held.weight[i + 1]
+        held.weight[i] = held.weight[i + 1]
         for j in range(i + 2):
             factor[i, j] = factor[i + 1, j]
     held.slot[count - 1] = spare
+    half = held.half
     for j in range(leaving, count - 1):
         length = np.sqrt(factor[j, j] ** 2 + factor[j, j + 1] ** 2)
         cosine, sine = factor[j, j] / length, factor[j, j + 1] / length
+        half[j], half[j + 1] = (
+            cosine * half[j] + sine * half[j + 1],
+            cosine * half[j + 1] - sine * half[j],
+        )
         for i in range(j, count - 1):
             left, right = factor[i, j], factor[i, j + 1]
             factor[i, j], factor[i, j + 1] = (

@@ -62,7 +62,7 @@ def run_gusto(problem: Transcription, options: Options, log: Log, to_beat: float
                 and candidate.violation + candidate.drift < ROUGH_BREACH
             ):
                 verdict = "near enough"
-            elif candidate.feasible and current.closeness(step.change) <= STEP_TOLERANCE:
+            elif candidate.feasible and current.measure(step.change).closeness <= STEP_TOLERANCE:
                 verdict = "converged"  # line 3
         log(candidate, region, rho, verdict)
         if verdict not in (trust.ACCEPTED, trust.INACCURATE, trust.OUTSIDE):

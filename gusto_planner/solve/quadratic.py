@@ -55,7 +55,7 @@ def minimise(
     """Solve with the first of some `tries` that is no saddle. How that ended, and which it was."""
     status, tried, change, *found = _minimise(
         at.gradient, exact, at.hessian, at.defect, at.jacobian, at.equalities, at.rows, at.balls,
-        at.share, duals, tries,
+        at.share, at.far, duals, tries,
     )  # fmt: skip
     return status, tried, Answer(change, Multipliers(*found))
 
@@ -71,10 +71,11 @@ def _minimise(
     rows: Rows,
     balls: Balls,
     share: Vector,
+    far: float,
     duals: Multipliers,
     tries: Matrix,
 ) -> tuple[int, int, Matrix, Matrix, Vector, Vector, Vector]:
-    stages, width, tangents = len(defect), len(share), springs.tangent_rows(balls)
+    stages, width, tangents = len(defect), len(share), springs.tangent_rows(balls, far)
     every = (
         springs.on_equalities(defect, jacobian, ends, share, duals),
         springs.on_round_balls(balls, tangents, duals.balls, stages),
@@ -90,7 +91,7 @@ def _minimise(
         if _factorise(exact, convex, tries[tried], every, used, front, factor):
             _add_descent(gradient, every, used, descent)
             status = active_set.hold_rows(
-                factor, descent, step, rows, tangents, multipliers, _MOST_ROWS
+                factor, descent, step, rows, tangents, multipliers, far, _MOST_ROWS
             )
             springs.write_loads(every[0], width, step, loads)
             break
@@ -142,7 +143,7 @@ def fold_in(
     rows: Rows, balls: Balls, duals: Multipliers, clamped: bool, gradient: Matrix, hessian: Tensor3
 ) -> Rows:
     """Add the balls' roundness, and any clamps, to the stages' costs. Returns the tangents."""
-    tangents, stages, size = springs.tangent_rows(balls), len(gradient), gradient.shape[1]
+    tangents, stages, size = springs.tangent_rows(balls, np.inf), len(gradient), gradient.shape[1]
     every = (
         springs.on_round_balls(balls, tangents, duals.balls, stages),
         springs.on_active_rows(rows, duals.rows, stages),

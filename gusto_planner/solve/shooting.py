@@ -17,6 +17,7 @@ gets its costate equation without a line written by hand.
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -24,11 +25,11 @@ from gusto_planner.compiled import Matrix, Vector, kernel
 from gusto_planner.options import Options
 from gusto_planner.solve.convex import Region
 from gusto_planner.solve.newton import NewtonStep, newton_step
-from gusto_planner.transcribe.linearization import LEAST_COST, Linearization, Multipliers, dot
+from gusto_planner.transcribe.linearization import LEAST_COST, Linearization, Multipliers, Size
 from gusto_planner.transcribe.transcription import Transcription
 
 STEP_TOLERANCE = 3e-3
-"""Iterates this close, in `Linearization.closeness`, have met."""
+"""Iterates this close, in `Size.closeness`, have met."""
 _NEARLY_THERE = 3 * STEP_TOLERANCE
 """Newton's error after a whole step of this size is far below it, so none is spent on checking."""
 _SADDLE_TOLERANCE = STEP_TOLERANCE / 10
@@ -68,6 +69,18 @@ class Outcome:
     residual: float | None = None
 
 
+class _Appraisal(NamedTuple):
+    """The `merit` is the Lagrangian, plus a `price` on breaches. It falls along a good step.
+
+    An iterate is `settled` if all constraints hold, and next to no cost is left in gaps at those
+    that push.
+    """
+
+    merit: float
+    price: float
+    settled: bool
+
+
 def shoot(problem: Transcription, seed: Outcome, region: Region, options: Options) -> Outcome:
     """The extremal near `seed`; or, if the shot fails, the best iterate seen, which may be `seed`.
 
@@ -79,21 +92,25 @@ def shoot(problem: Transcription, seed: Outcome, region: Region, options: Option
     ceiling = _priced(seed.iterate, region) + STEP_TOLERANCE**2
     for count in range(_MOST_STEPS):
         step = newton_step(problem, shot.iterate, shot.duals, shot.damping, shot.last, options)
-        if step is None or _largest(step.multipliers) > _CONFLICT * region.penalty:
+        if step is None:
             break
-        size = shot.size_of(step)
+        size = shot.iterate.measure(step.change)
+        here = _appraised(shot.iterate, step.multipliers)
+        if here.price > _CONFLICT * region.penalty:
+            break
+        closeness = shot.closeness(step, size)
         # An interior-point answer stops short of the limits that it rests on, so it takes a step.
         interior = count == 0 and seed.multipliers is not None
-        small = size <= _tolerance(step, count) and not interior
-        if small and _settled(shot.iterate, step.multipliers):
-            landed = Outcome(shot.iterate, step.multipliers, max(size, shot.iterate.drift))
+        small = closeness <= _tolerance(step, count) and not interior
+        if small and here.settled:
+            landed = Outcome(shot.iterate, step.multipliers, max(closeness, shot.iterate.drift))
             return landed if shot.iterate.cost <= ceiling else best
-        if not (share := shot.advance(step)):
+        if not (share := shot.advance(step, size, here)):
             break
         pure_newton = share == 1 and not (shot.damping or step.saddle)
-        close = pure_newton and size <= _NEARLY_THERE and shot.iterate.cost <= ceiling
-        if close and _settled(shot.iterate, shot.duals):
-            return Outcome(shot.iterate, shot.duals, size)
+        close = pure_newton and closeness <= _NEARLY_THERE and shot.iterate.cost <= ceiling
+        if close and shot.settled:
+            return Outcome(shot.iterate, shot.duals, closeness)
         if _priced(shot.iterate, region) < _priced(best.iterate, region):
             best = Outcome(shot.iterate, shot.duals)
     return best
@@ -105,34 +122,32 @@ class _Shot:
     def __init__(self, problem: Transcription, seed: Outcome) -> None:
         self._problem, self._setbacks, self.damping = problem, 0, 0.0
         self.last: NewtonStep | None = None
+        self.settled = False
         self.iterate = problem.turned(seed.iterate, sliding=True)
         self.duals = seed.multipliers or Multipliers.none(self.iterate)
 
-    def size_of(self, step: NewtonStep) -> float:
+    def closeness(self, step: NewtonStep, size: Size) -> float:
         """How far from an extremal a step shows the iterate to be. A damped one understates it."""
-        size = self.iterate.closeness(step.change)
         if self.damping:
             moved = float(np.abs(step.change[:, self._problem.defect_columns]).mean())
-            return max(size, self.damping * moved)
-        return size
+            return max(size.closeness, self.damping * moved)
+        return size.closeness
 
-    def advance(self, step: NewtonStep) -> float:
+    def advance(self, step: NewtonStep, size: Size, before: _Appraisal) -> float:
         """Take as much of a step as lowers the merit. Returns that share; zero if none does."""
         problem, here, (change, duals, *_), self.last = self._problem, self.iterate, step, step
-        price = _largest(duals)
-        bar = _merit(here, duals, price) + STEP_TOLERANCE**2
-        bar += _ALLOWED_RISE * here.distance(change) ** 2
+        bar = before.merit + STEP_TOLERANCE**2 + _ALLOWED_RISE * size.distance**2
         share = 1 / max(problem.reach(here, duals, change), 1.0)
         least = _LEAST_SHARE * share
         while self._setbacks <= _MOST_SETBACKS and share > least:
-            trial = problem.moved(here, share * change, sliding=True)
+            trial = problem.moved(here, change if share == 1 else share * change, sliding=True)
             carried = problem.carry(here, duals, trial)
-            if _merit(trial, carried, price) <= bar:
+            if (after := _appraised(trial, carried, before.price)).merit <= bar:
                 if _wanders(here, trial):
                     self.damping = min(
                         max(_DAMPING_RISE * self.damping, _FIRST_DAMPING), _MOST_DAMPING
                     )
-                self.iterate, self.duals = trial, carried
+                self.iterate, self.duals, self.settled = trial, carried, after.settled
                 return share
             share, self._setbacks = _BACKTRACK * share, self._setbacks + 1
         return 0.0
@@ -150,37 +165,30 @@ def _wanders(before: Linearization, after: Linearization) -> bool:
     return idle and after.drift + after.violation > _SETTLING * (before.drift + before.violation)
 
 
-def _settled(iterate: Linearization, duals: Multipliers) -> bool:
-    """Whether all constraints hold, and next to no cost is left in gaps at those that push."""
-    if not iterate.feasible:
-        return False
-    unused = -(duals.rows @ iterate.rows.value + duals.balls @ iterate.ball_excess)
-    return float(unused) <= _UNUSED * max(abs(iterate.cost), LEAST_COST)
-
-
 def _priced(iterate: Linearization, region: Region) -> float:
     return iterate.cost + region.penalty * iterate.violation + region.virtual_price * iterate.drift
 
 
-def _merit(iterate: Linearization, duals: Multipliers, price: float) -> float:
-    """The Lagrangian, plus a price on breaches. Unlike the cost, it falls along a good step."""
-    values = iterate.defect, iterate.equalities.value, iterate.rows.value, iterate.ball_excess
-    return iterate.cost + _work(duals, *values) + _BREACH_PRICE * price * iterate.violation
+def _appraised(at: Linearization, duals: Multipliers, price: float | None = None) -> _Appraisal:
+    work, unused, largest = _work(
+        duals, at.defect, at.equalities.value, at.rows.value, at.ball_excess
+    )
+    price = largest if price is None else price
+    settled = at.feasible and unused <= _UNUSED * max(abs(at.cost), LEAST_COST)
+    return _Appraisal(at.cost + work + _BREACH_PRICE * price * at.violation, price, settled)
 
 
 @kernel
-def _largest(duals: Multipliers) -> float:
-    greatest = _LEAST_MULTIPLIER
-    for multipliers in (duals.rows, duals.balls):
-        for multiplier in multipliers:
-            greatest = max(greatest, multiplier)
-    return greatest
-
-
-@kernel
-def _work(duals: Multipliers, defect: Matrix, ends: Vector, rows: Vector, balls: Vector) -> float:
-    total = dot(duals.rows, rows) + dot(duals.balls, balls)
+def _work(
+    duals: Multipliers, defect: Matrix, ends: Vector, rows: Vector, balls: Vector
+) -> tuple[float, float, float]:
+    """The constraints' part of the merit, the cost left in gaps, and the largest multiplier."""
+    total = unused = 0.0
+    largest = _LEAST_MULTIPLIER
+    for multipliers, values in ((duals.rows, rows), (duals.balls, balls)):
+        for i in range(len(values)):
+            unused, largest = unused - multipliers[i] * values[i], max(largest, multipliers[i])
     for multipliers, values in ((duals.costate.ravel(), defect.ravel()), (duals.equalities, ends)):
         for i in range(len(values)):
             total += multipliers[i] * values[i] + _BREACH_PRICE * abs(multipliers[i] * values[i])
-    return total
+    return total - unused, unused, largest

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gusto_planner.compiled import Matrix, Vector
+from gusto_planner.compiled import Flags, Matrix, Vector, kernel
 from gusto_planner.options import DEFAULT_SOLVER, Options
 from gusto_planner.solve.convex import NOTHING, Answer, Region, Subproblem
 from gusto_planner.solve.quadratic import solve_unpenalised
@@ -52,8 +52,8 @@ class Step:
 
     def halved(self, iterate: Linearization) -> Step:
         """Half of this step from `iterate`, which lands in the middle of such a cycle."""
-        cost = (iterate.cost + self.cost) / 2 - iterate.distance(self.change) ** 2 / 8
-        virtual = (self.virtual + float(np.abs(iterate.defect).sum())) / 2
+        cost = (iterate.cost + self.cost) / 2 - iterate.measure(self.change).distance ** 2 / 8
+        virtual = (self.virtual + iterate.gaps) / 2
         return replace(
             self, change=self.change / 2, cost=cost, virtual=virtual, extent=self.extent / 4
         )
@@ -70,8 +70,8 @@ def solve_subproblem(
     if not iterate.finite:
         return None
     rows, balls, ends = iterate.rows, iterate.balls, problem.guess.grid.ends
-    subproblem = Subproblem(iterate, rows, balls, region, NOTHING, ends, problem.stage.states)
-    subproblem = subproblem._replace(tolerance=_tolerance(iterate, options) if last else _ROUGH)
+    states, tolerance = problem.stage.states, _tolerance(iterate, options) if last else _ROUGH
+    subproblem = Subproblem(iterate, rows, balls, region, NOTHING, ends, states, tolerance)
     if region.radius < _TIGHT:
         step = solve_lazily(problem, _confined(problem, subproblem), options)
     elif last or options.solver != DEFAULT_SOLVER or problem.by_thrust or len(ends) > 1:
@@ -97,9 +97,18 @@ def _first_step(problem: Transcription, whole: Subproblem, options: Options) -> 
     (change, duals), balls = answer, whole.balls
     if (extent := largest_move(change, problem.defect_columns)[1]) > whole.region.radius:
         return solve_lazily(problem, _confined(problem, whole), options)
-    if (balls.excess_after(change) > np.where(balls.soft, FORGIVEN, _ROUGH)).any():
+    if _bursts(balls.soft, balls.excess_after(change)):
         return solve_lazily(problem, whole, options, foreseen=change)
-    return Step(change, duals, whole.iterate.cost_after(change), 0.0, 0.0, extent)
+    return Step(change, duals, whole.iterate.measure(change).cost, 0.0, 0.0, extent)
+
+
+@kernel
+def _bursts(soft: Flags, excess: Vector) -> bool:
+    """Whether a step breaks some ball by more than is let pass."""
+    broken = False
+    for i in range(len(excess)):
+        broken |= excess[i] > (FORGIVEN if soft[i] else _ROUGH)
+    return broken
 
 
 def solve_lazily(
@@ -159,4 +168,4 @@ def _step(
     spread = spread_duals(*rows, duals.rows, worst), spread_duals(*balls, duals.balls, worst)
     virtual = float(np.abs(iterate.defect_after(change)).sum())
     duals = Multipliers(duals.costate, duals.equalities, *spread)
-    return Step(change, duals, iterate.cost_after(change), float(worst.sum()), virtual, extent)
+    return Step(change, duals, iterate.measure(change).cost, float(worst.sum()), virtual, extent)

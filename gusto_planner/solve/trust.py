@@ -32,7 +32,7 @@ def accuracy(step: Step, candidate: Linearization, travel: float) -> float:
     """The ratio rho of equation 5: the error of the convex model, relative to the model's size."""
     if not candidate.finite:
         return np.inf
-    unforeseen = max(float(np.abs(candidate.defect).sum()) - step.virtual, 0.0)
+    unforeseen = max(candidate.gaps - step.virtual, 0.0)
     error = abs(candidate.cost - step.cost) + unforeseen
     return error / (abs(step.cost) + travel + 1e-6)
 

@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
 
-from gusto_planner.compiled import Flags, Matrix, Tensor3, Vector, inner, kernel
+from gusto_planner.compiled import Flags, Matrix, Tensor3, Vector, inner, kernel, leaf
 from gusto_planner.transcribe.affine import Table, linearise_bounds
 from gusto_planner.transcribe.contacts import CONTACT, Body, Contacts, find_contacts
 from gusto_planner.transcribe.curves import Curves
@@ -17,17 +17,8 @@ from gusto_planner.transcribe.obstacles import write_contact_rows
 from gusto_planner.transcribe.smooth_rules import write_rule_rows
 from gusto_planner.world.geometry import Geometry
 
-
-class Breaches(NamedTuple):
-    """The fields of a `Linearization` that sum it up, and whether its inequalities are `clear`."""
-
-    cost: float
-    violation: float
-    collision: float
-    drift: float
-    clear: bool
-    finite: bool
-    ball_excess: Vector
+Breaches = tuple[float, float, float, float, float, bool, bool]
+"""An iterate's cost, violation, collision, drift and gaps; if its inequalities hold; `finite`."""
 
 
 @kernel
@@ -47,9 +38,10 @@ def linearise_constraints(
     tolerances: Vector,
     sliding: bool,
     far: float,
-) -> tuple[Rows, Rows, Balls, Contacts, Breaches]:
-    """The equalities; the rows of the bounds, the rules and the contacts, in turn; and the balls.
+) -> tuple[Any, Any, Any, Contacts, Vector, Breaches]:
+    """The fields of the equalities, the rows and the balls; the contacts; each ball's excess.
 
+    The rows are those of the bounds, the rules and the contacts, in turn.
     `tolerances` has one number for each of those kinds of row. A bound or a rule that is kept by
     more than `far` gets no gradient.
     """
@@ -62,26 +54,46 @@ def linearise_constraints(
     first_rule, first_contact = len(rows.stage) - spare, len(rows.stage) - len(contacts)
     write_rule_rows(curves, rule_values, rule_gradients, rules_on_state, far, rows, first_rule)
     write_contact_rows(curves, body, contacts, length, rows)
+    excess, worst = np.empty(len(balls.stage)), np.zeros((2, len(defect)))
     breaches = _measure(
-        costs, defect, jacobian, ends.value, rows, balls, first_rule, first_contact, tolerances
+        costs,
+        defect,
+        jacobian.ravel(),
+        ends.value,
+        rows,
+        balls,
+        first_rule,
+        first_contact,
+        tolerances,
+        excess,
+        worst[0],
+        worst[1],
     )
-    return ends, rows, balls, contacts, breaches
+    return _plain(ends), _plain(rows), _plain(balls), contacts, excess, breaches
 
 
 @inner
+def _plain(parts: Rows | Balls) -> tuple[Any, ...]:
+    """Numba is slow to hand Python a named tuple."""
+    return parts.stage, parts.value, parts.gradient, parts.soft
+
+
+@leaf
 def _measure(
     costs: Matrix,
     defect: Matrix,
-    jacobian: Tensor3,
+    slopes: Vector,
     ends: Vector,
     rows: Rows,
     balls: Balls,
     first_rule: int,
     first_contact: int,
     tolerances: Vector,
+    excess: Vector,
+    worst: Vector,
+    deepest: Vector,
 ) -> Breaches:
-    worst, excess, clear = np.zeros(len(defect)), np.empty(len(balls.stage)), True
-    deepest = np.zeros(len(defect))
+    clear = True
     cost = violation = collision = drift = probe = 0.0
     for i in range(len(rows.stage)):
         value, kind = rows.value[i], int(i >= first_rule) + int(i >= first_contact)
@@ -98,9 +110,9 @@ def _measure(
         collision += deepest[stage]
         for i in range(defect.shape[1]):
             drift += abs(defect[stage, i])
+    gaps = drift
     for value in ends:
         drift += abs(value)
-    flat = jacobian.reshape(jacobian.size)
-    probe += long_dot(flat, flat)
+    probe += long_dot(slopes, slopes)
     finite = np.isfinite(cost + drift + probe)
-    return Breaches(cost, violation, collision, drift, clear, finite, excess)
+    return cost, violation, collision, drift, gaps, clear, finite

@@ -11,9 +11,8 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from gusto_planner.arrays import norms
 from gusto_planner.compiled import Flags, IndexVector, Matrix, Tensor3, Vector, inline, kernel, leaf
-from gusto_planner.compiled.lanes import LANES, load, load_first, splat, total
+from gusto_planner.compiled.lanes import LANES, item, load, load_first, splat, total
 
 if TYPE_CHECKING:
     from gusto_planner.transcribe.contacts import Contacts
@@ -67,8 +66,7 @@ class Balls(NamedTuple):
 
     def excess_after(self, step: Matrix) -> Vector:
         """How far outside its ball each of those predictions lies."""
-        after = self.after(step)
-        return norms(after[:, 1:]) - after[:, 0]
+        return _excess_after(self.stage, self.value, self.gradient, step)
 
 
 def stack(*parts: Rows) -> Rows:
@@ -90,8 +88,22 @@ class Multipliers(NamedTuple):
     @staticmethod
     def none(iterate: Linearization) -> Multipliers:
         """Zero for every constraint."""
-        counts = (len(part.stage) for part in (iterate.equalities, iterate.rows, iterate.balls))
-        return Multipliers(np.zeros(iterate.defect.shape), *map(np.zeros, counts))
+        ends, rows = np.zeros(len(iterate.equalities.stage)), np.zeros(len(iterate.rows.stage))
+        return Multipliers(
+            np.zeros(iterate.defect.shape), ends, rows, np.zeros(len(iterate.balls[0]))
+        )
+
+
+class Size(NamedTuple):
+    """A step's `distance` is in the cost's own metric, which weighs each part by what it costs.
+
+    Its `closeness` is relative to the cost, which moves by about the square of that share. `cost`
+    is the quadratic prediction of the cost after it.
+    """
+
+    distance: float
+    closeness: float
+    cost: float
 
 
 @dataclass(eq=False, slots=True)
@@ -119,12 +131,16 @@ class Linearization:
     contacts: Contacts
     first_contact: int
     sliding: bool
+    far: float
+    """An inequality with more than this to spare is left out: its gradient may be zero."""
     violation: float
     """The sum over the intervals of each one's worst breach of an inequality: `∫ g₂ dt`."""
     collision: float
     """The violation of the contacts alone."""
     drift: float
     """The total breach of the dynamics and of the boundary values."""
+    gaps: float
+    """The breach of the dynamics alone."""
     feasible: bool
     """Whether every true constraint holds."""
     finite: bool
@@ -132,23 +148,12 @@ class Linearization:
     sloped: bool = False
     """Whether the cost is all but linear, as propellant is, so that its curvature tells little."""
 
-    def closeness(self, step: Matrix) -> float:
-        """`distance` relative to the cost: the cost moves by about the square of this share."""
-        size = self.distance(step)
-        if self.sloped:
-            size = max(
-                size, (_SLOPE_SHARE * abs(float(np.vdot(self.gradient, pairs(step))))) ** 0.5
-            )
-        return float(size / max(abs(self.cost), LEAST_COST) ** 0.5)
-
-    def distance(self, step: Matrix) -> float:
-        """The size of a step in the cost's own metric, which weighs each part by what it costs."""
-        return float(abs(_quadratic_form(self.hessian, step)) ** 0.5)
-
-    def cost_after(self, step: Matrix) -> float:
-        """The quadratic prediction of the cost after a step."""
-        slope = float(np.vdot(self.gradient, pairs(step)))
-        return self.cost + slope + self.distance(step) ** 2 / 2
+    def measure(self, step: Matrix) -> Size:
+        """How large a step is."""
+        square, slope = _quadratic_form(self.hessian, self.gradient, step)
+        size = max(square, _SLOPE_SHARE * abs(slope)) if self.sloped else square
+        closeness = (size / max(abs(self.cost), LEAST_COST)) ** 0.5
+        return Size(square**0.5, closeness, self.cost + slope + square / 2)
 
     def defect_after(self, step: Matrix) -> Matrix:
         """The linear prediction of each defect after a step."""
@@ -205,10 +210,23 @@ def _predict_vectors(stage: IndexVector, value: Matrix, gradient: Tensor3, step:
 
 
 @kernel
-def _quadratic_form(hessian: Tensor3, step: Matrix) -> float:
-    form, flat, size = 0.0, step.reshape(step.size), step.shape[1]
+def _excess_after(stage: IndexVector, value: Matrix, gradient: Tensor3, step: Matrix) -> Vector:
+    after, excess = _predict_vectors(stage, value, gradient, step), np.empty(len(stage))
+    for i in range(len(stage)):
+        excess[i] = np.sqrt(dot(after[i, 1:], after[i, 1:])) - after[i, 0]
+    return excess
+
+
+@kernel
+def _quadratic_form(hessian: Tensor3, gradient: Matrix, step: Matrix) -> tuple[float, float]:
+    """`|δᵀ H δ|` and `gradient · δ`."""
+    flat, (size, squares, slope) = step.reshape(step.size), (gradient.shape[1], splat(0.0), 0.0)
     for stage in range(len(hessian)):
-        both = flat[stage * size :]
-        for i in range(2 * size):
-            form += both[i] * long_dot(hessian[stage, i], both)
-    return form
+        first = stage * step.shape[1]
+        slope += long_dot(gradient[stage], flat[first:])
+        for j in range(0, size, LANES):
+            sums = splat(0.0)
+            for i in range(size):
+                sums += item(flat, (first + i,)) * load_first(hessian, (stage, i, j), size - j)
+            squares += sums * load_first(flat, (first + j,), size - j)
+    return abs(total(squares)), slope

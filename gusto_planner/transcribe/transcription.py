@@ -21,10 +21,11 @@ from gusto_planner.transcribe.contacts import LEAST_SIZE, Body
 from gusto_planner.transcribe.curves import Curves
 from gusto_planner.transcribe.linearization import (
     LIMIT_TOLERANCE,
+    Balls,
     Linearization,
     Multipliers,
+    Rows,
     largest_move,
-    pairs,
 )
 from gusto_planner.transcribe.margins import Margins, base_margin
 from gusto_planner.transcribe.scales import find_scales
@@ -70,6 +71,7 @@ class Transcription:
         """Whether the controls are thrusts, most of which rest on a limit."""
         self.pointed = self.by_thrust and isinstance(problem.model, ByMagnitude)
         """Whether a coast rests on the tip of a cone, where that has no tangent."""
+        self._sloped = self.by_thrust and problem.cost.minimize == PROPELLANT
         scales, nodes = find_scales(problem, system, block, guess, clocks)
         self.scales, self.first_nodes, self._sizes = scales, nodes, scales.sizes
         self._timing, self._plain_cost = grid.timing, system.plain_cost
@@ -107,52 +109,34 @@ class Transcription:
 
         A shot's iterate is `sliding`: see `normals`. It also leaves out what is far from active.
         """
-        stage, both = self.stage, pairs(nodes)
-        costs, gradient, defect, jacobian, *shape = stage.first(self._sizes, self._timing, both)
-        curves = Curves(shape[0], shape[1], *stage.curve_pattern)
-        values, slopes, on_state = (
-            stage.rules.at_samples(curves, self._waivers) if stage.rules else _NO_RULES
-        )
-        ends, rows, balls, contacts, breaches = linearise_constraints(
-            costs, defect, jacobian, curves, values, slopes, on_state, self._bounds,
+        stage, given = self.stage, _arguments(self._sizes, self._timing, nodes, 0)
+        costs, gradient, defect, jacobian, value, slope = stage.first(given)
+        curves = Curves(value, slope, *stage.curve_pattern)
+        rules = stage.rules.at_samples(curves, self._waivers) if stage.rules else _NO_RULES
+        far = _FAR if sliding and not self.by_thrust else np.inf
+        ends, rows, balls, contacts, ball_excess, breaches = linearise_constraints(
+            costs, defect, jacobian, curves, rules[0], rules[1], rules[2], self._bounds,
             self.problem.world.geometry, self._body or _NO_BODY, self._margins, self.length,
-            self._tolerances, sliding, _FAR if sliding and not self.by_thrust else np.inf,
+            self._tolerances, sliding, far,
         )  # fmt: skip
-        cost, violation, collision, drift, clear, finite, ball_excess = breaches
+        cost, violation, collision, drift, gaps, clear, finite = breaches
         return Linearization(
-            nodes=nodes,
-            cost=cost,
-            gradient=gradient,
-            hessian=self._convex_hessian(both, cost),
-            defect=defect,
-            jacobian=jacobian,
-            equalities=ends,
-            rows=rows,
-            balls=balls,
-            ball_excess=ball_excess,
-            share=self.scales.share,
-            curves=curves,
-            contacts=contacts,
-            first_contact=len(rows.stage) - len(contacts),
-            sliding=sliding,
-            violation=violation,
-            collision=collision,
-            drift=drift,
-            feasible=clear and drift <= self._drift_tolerance,
-            finite=finite,
-            sloped=self.problem.cost.minimize == PROPELLANT and self.by_thrust,
-        )
+            nodes, cost, gradient, self._convex_hessian(given, nodes, cost), defect, jacobian,
+            Rows(*ends), Rows(*rows), Balls(*balls), ball_excess, self.scales.share, curves,
+            contacts, len(rows[0]) - len(contacts), sliding, far, violation, collision, drift,
+            gaps, clear and drift <= self._drift_tolerance, finite, self._sloped,
+        )  # fmt: skip
 
-    def _convex_hessian(self, both: Matrix, cost: float) -> Tensor3:
+    def _convex_hessian(self, given: Matrix, nodes: Matrix, cost: float) -> Tensor3:
         if self._constant_hessian is not None:
             return self._constant_hessian
-        hessian, grid = self.stage.convex(self._sizes, self._timing, both)[0], self.guess.grid
+        hessian, grid = self.stage.convex(given)[0], self.guess.grid
         if not self._plain_cost:
             values, vectors = np.linalg.eigh(np.nan_to_num(hessian))
             hessian = vectors * np.maximum(values, 0.0)[:, None] @ vectors.transpose(0, 2, 1)
         if grid.free:
             weight, column = self.problem.time_weight / self.scales.cost, self.stage.time_column
-            _add_time_curvature(hessian, both, column, grid.ends, grid.durations, cost, weight)
+            _add_time_curvature(hessian, nodes, column, grid.ends, grid.durations, cost, weight)
         elif self._plain_cost:
             self._constant_hessian = hessian
         return hessian
@@ -205,8 +189,10 @@ class Transcription:
             stage.rules.add_curvature(curves, weights, hessian, loads)
         if not self.linear:
             add_bound_loads(self._bounds, duals, iterate.balls.value, loads)
-            both, flat = pairs(iterate.nodes), loads.reshape(self.count, -1)
-            stage.second.add_to(hessian, self._sizes, self._timing, both, duals.costate, flat)
+            split, more = -loads[0].size, duals.costate.shape[1] + loads[0].size
+            given = _arguments(self._sizes, self._timing, iterate.nodes, more)
+            given[:, -more:split], given[:, split:] = duals.costate, loads.reshape(self.count, -1)
+            stage.second.add_to(hessian, given)
         return hessian
 
     def write_costate(self, duals: Multipliers, costate: Matrix) -> None:
@@ -249,9 +235,25 @@ def _write_costate(
 
 
 @kernel
+def _arguments(sizes: Vector, timing: Matrix, nodes: Matrix, more: int) -> Matrix:
+    """The arguments of a `Stage`'s functions side by side, with room for some `more`."""
+    size, first = nodes.shape[1], len(sizes) + timing.shape[1]
+    given = np.empty((len(timing), first + 2 * size + more))
+    for stage in range(len(given)):
+        for j in range(len(sizes)):
+            given[stage, j] = sizes[j]
+        for j in range(timing.shape[1]):
+            given[stage, len(sizes) + j] = timing[stage, j]
+        for j in range(size):
+            given[stage, first + j] = nodes[stage, j]
+            given[stage, first + size + j] = nodes[stage + 1, j]
+    return given
+
+
+@kernel
 def _add_time_curvature(
     hessian: Tensor3,
-    both: Matrix,
+    nodes: Matrix,
     column: int,
     ends: IndexVector,
     guessed: Vector,
@@ -261,10 +263,10 @@ def _add_time_curvature(
     """Give each leg's stretch its share of the curvature that the linearised problem lacks."""
     total = 0.0
     for leg in range(len(ends)):
-        total += guessed[leg] * both[ends[leg], column]
+        total += guessed[leg] * nodes[ends[leg], column]
     effort = abs(cost - time_weight * total)
     for leg in range(len(ends)):
-        stretch = both[ends[leg], column]
+        stretch = nodes[ends[leg], column]
         own = _TIME_CURVATURE * effort * abs(guessed[leg] * stretch / total)
         hessian[ends[leg], column, column] += (own + _LEAST_TIME_CURVATURE) / stretch**2
 

@@ -24,6 +24,8 @@ from gusto_planner.world.triples import apart, place_of
 
 # A search reaches at least this far, so that it finds what the point is in or on.
 _LEAST_REACH = 1e-9
+_SKIN = 3.0
+"""How much further than it must a Verlet list looks, in reaches: longer lists, but fewer."""
 
 
 @leaf
@@ -108,7 +110,10 @@ def near_point(
     g: Geometry, x: float, y: float, z: float, time: float, reach: float, picks: Matrix
 ) -> int:
     """Write the pieces closer than `reach`, which is above zero, to `picks`, and count them."""
-    count = _near_solids(g.solids, g.boxes, g.paths, g.first_room, x, y, z, time, reach, picks)
+    count = _list_solids(g.solids, g.boxes, g.paths, g.first_room, x, y, z, time, reach, picks)
+    for i in range(count):
+        piece = int(picks[i, PIECE])
+        put(picks[i], piece, solid_measure(g.solids, g.paths, piece, x, y, z, time))
     return _complete(g, x, y, z, time, reach, picks, count)
 
 
@@ -149,28 +154,18 @@ def near_pairs(
 ) -> tuple[IndexVector, IndexVector, Vector, Matrix]:
     """Point, piece, distance and normal of the pairs closer than `reach`, by piece and then point.
 
-    A point that is not finite has no pairs. Points along a path share a Verlet list: the solids
-    within twice the reach of one point hold all that are in reach of those near it.
+    A point that is not finite has no pairs.
     """
-    size, count, spare = points.shape[1], 0, most_picks(g)
-    picks = np.empty((spare + 4 * len(points), PICK_COLUMNS))
-    listed, length, looking = np.empty((g.first_room, PICK_COLUMNS)), 0, max(reach, _LEAST_REACH)
-    anchor, then = (math.inf, 0.0, 0.0), 0.0
-    for i in range(len(points)):
-        x, y, z = here = place_of(points, i)
-        if not math.isfinite(x + y + z + times[i]):
-            continue
-        if not apart(anchor, here) + g.top_speed * abs(times[i] - then) < looking:
-            anchor, then = here, times[i]
-            length = _near_solids(
-                g.solids, g.boxes, g.paths, g.first_room, x, y, z, then, 2 * looking, listed
-            )
-        if count + spare > len(picks):
-            picks = doubled(picks)
-        end = count + _near_listed(g, x, y, z, times[i], looking, listed, length, picks, count)
-        for row in range(count, end):
-            picks[row, POINT] = i
-        count = end
+    size, count, done = points.shape[1], 0, 0
+    picks = np.empty((most_picks(g) + 4 * len(points), PICK_COLUMNS))
+    listed = np.empty((g.first_room, PICK_COLUMNS))
+    while True:
+        done, count = _near_path(
+            g, points, times, max(reach, _LEAST_REACH), listed, picks, done, count
+        )
+        if done == len(points):
+            break
+        picks = doubled(picks)
     order = _by_piece(picks[:count], reach)
     point, piece = np.empty(len(order), np.intp), np.empty(len(order), np.intp)
     distance, normal = np.empty(len(order)), np.empty((len(order), size))
@@ -183,18 +178,52 @@ def near_pairs(
 
 
 @leaf
-def _near_listed(
-    g: Geometry, x: float, y: float, z: float, time: float, reach: float,
-    listed: Matrix, length: int, picks: Matrix, first: int,
-) -> int:  # fmt: skip
-    """`near_point` among the first `length` solids that are `listed`, from the pick `first` on."""
-    own, count = picks[first:], 0
-    for row in range(length):
-        piece = int(listed[row, PIECE])
-        if solid_distance(g.solids, g.paths, piece, x, y, z, time) < reach:
-            put(own[count], piece, solid_measure(g.solids, g.paths, piece, x, y, z, time))
-            count += 1
-    return _complete(g, x, y, z, time, reach, own, count)
+def _near_path(
+    g: Geometry, points: Matrix, times: Vector, reach: float,
+    listed: Matrix, picks: Matrix, first: int, count: int,
+) -> tuple[int, int]:  # fmt: skip
+    """`near_point` from the `first` point on, while there is room after the `count` picks.
+
+    Returns the next point, and the picks by then. Points along a path share a Verlet list of the
+    solids around them. A listed solid is measured again only once the path may have come in reach.
+    """
+    length, travelled, listed_until, last, then = 0, 0.0, -math.inf, (0.0, 0.0, 0.0), 0.0
+    for i in range(first, len(points)):
+        (x, y, z), time = place_of(points, i), times[i]
+        if count + most_picks(g) > len(picks):
+            return i, count
+        if not math.isfinite(x + y + z + time):
+            continue
+        travelled += apart(last, (x, y, z)) + g.top_speed * abs(time - then)
+        last, then, own, found, inside = (x, y, z), time, picks[count:], 0, False
+        if not travelled < listed_until:
+            travelled, listed_until = 0.0, _SKIN * reach
+            length = _list_solids(
+                g.solids,
+                g.boxes,
+                g.paths,
+                g.first_room,
+                x,
+                y,
+                z,
+                time,
+                reach + listed_until,
+                listed,
+            )
+        for row in range(length):
+            if listed[row, DISTANCE] - travelled < reach:
+                piece = int(listed[row, PIECE])
+                distance = solid_distance(g.solids, g.paths, piece, x, y, z, time)
+                listed[row, DISTANCE], inside = distance + travelled, inside or distance <= 0
+                if distance < reach:
+                    put(own[found], piece, solid_measure(g.solids, g.paths, piece, x, y, z, time))
+                    found += 1
+        if inside or len(g.fields):
+            found = _complete(g, x, y, z, time, reach, own, found)
+        for row in range(found):
+            own[row, POINT] = i
+        count += found
+    return len(points), count
 
 
 @inner
@@ -232,10 +261,11 @@ def _by_piece(picks: Matrix, reach: float) -> IndexVector:
 
 
 @leaf
-def _near_solids(
+def _list_solids(
     solids: Matrix, boxes: Matrix, paths: Matrix, total: int,
     x: float, y: float, z: float, time: float, reach: float, picks: Matrix,
 ) -> int:  # fmt: skip
+    """Write the piece and the distance of each solid within reach, and count them."""
     leaves, count, (node, trail) = len(boxes) // 4, 0, root(total)
     while node:
         if square_gap(boxes, node, x, y, z) > reach * reach:
@@ -246,9 +276,9 @@ def _near_solids(
             first, end = span(node, leaves, total)
             for place in range(first, end):
                 piece = int(solids[place, ORDER])
-                if solid_distance(solids, paths, piece, x, y, z, time) < reach:
-                    put(picks[count], piece, solid_measure(solids, paths, piece, x, y, z, time))
-                    count += 1
+                distance = solid_distance(solids, paths, piece, x, y, z, time)
+                picks[count, PIECE], picks[count, DISTANCE] = piece, distance
+                count += distance < reach
             node, trail = backtrack(node, trail)
     return count
 

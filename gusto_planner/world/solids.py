@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from gusto_planner.arrays import Array
-from gusto_planner.compiled import Matrix, leaf
+from gusto_planner.compiled import Matrix, inline, leaf
 from gusto_planner.world.shapes import Shape
 from gusto_planner.world.tree import backtrack, build_tree, descend, root, span, square_gap
 
@@ -63,7 +63,7 @@ def solid_tree(solids: Matrix, shapes: Sequence[Shape], count: int) -> Matrix:
     return boxes
 
 
-@leaf
+@inline
 def box_measure(
     x0: float, y0: float, z0: float, x1: float, y1: float, z1: float
 ) -> tuple[float, float, float, float]:
@@ -94,7 +94,7 @@ def leg_at(solids: Matrix, paths: Matrix, piece: int, time: float) -> int:
     return low
 
 
-@leaf
+@inline
 def _in_frame(
     solids: Matrix, paths: Matrix, piece: int, x: float, y: float, z: float, time: float
 ) -> tuple[float, float, float]:
@@ -117,11 +117,12 @@ def _in_frame(
     )
 
 
-@leaf
+@inline
 def solid_distance(
     solids: Matrix, paths: Matrix, piece: int, x: float, y: float, z: float, time: float
 ) -> float:
     """The signed distance to one solid."""
+    piece = np.uintp(piece)  # type: ignore[assignment]
     if solids[piece, _FRAMED]:
         x, y, z = _in_frame(solids, paths, piece, x, y, z, time)
         if solids[piece, _REVOLVED]:

@@ -30,8 +30,8 @@ def test_every_solver_answers_one_subproblem_alike(busy, solver, confined):
     virtual = np.arange(busy.count) if confined else busy.guess.grid.ends
     subproblem = Subproblem(here, here.rows, here.balls, region, trusted, virtual, 13)
     ours, theirs = solve(subproblem), solve(subproblem, solver)
-    assert here.distance(ours.change) > 0.05
-    assert here.distance(ours.change - theirs.change) < 2e-3
+    assert here.measure(ours.change).distance > 0.05
+    assert here.measure(ours.change - theirs.change).distance < 2e-3
     size = np.abs(ours.multipliers.costate).max()
     for mine, other in zip(ours.multipliers, theirs.multipliers, strict=True):
         assert other == pytest.approx(mine, abs=0.01 * size)
@@ -51,8 +51,8 @@ def test_the_active_set_answers_only_a_subproblem_that_pays_no_penalty(trip, tra
     here, ends = finite.linearise(finite.first_nodes), finite.guess.grid.ends
     whole = Subproblem(here, here.rows, here.balls, trust.FIRST_REGION, NOTHING, ends, 6)
     quick, full = solve_unpenalised(whole), solve(whole)
-    assert here.distance(full.change) > 0.01
-    assert here.distance(quick.change - full.change) < 1e-4
+    assert here.measure(full.change).distance > 0.01
+    assert here.measure(quick.change - full.change).distance < 1e-4
     assert quick.multipliers.costate == pytest.approx(full.multipliers.costate, abs=1e-3)
     push = full.multipliers.rows.max()
     assert solve_unpenalised(whole._replace(region=Region(16.0, push / 2, 1000.0))) is None
