@@ -45,7 +45,7 @@ def with_ends(
     table = Table(
         np.empty((spare + len(limits.layout), 7), np.intp),
         np.empty((spare + len(limits.layout), 4)),
-        np.empty((spare + size) * size + len(limits.matrices)),
+        np.zeros((spare + size) * size + len(limits.matrices)),
         np.empty(spare + size + len(limits.offsets)),
     )
     used = np.empty(3, np.intp)
@@ -82,12 +82,9 @@ def _begin(
 @leaf
 def _add_row(table: Table, used: IndexVector, place: int, factor: float, offset: float) -> None:
     """Give the last bound a row that is `factor` in one `place`, and else zero."""
-    width = table.layout[used[0] - 1, 5]
-    for j in range(width):
-        table.matrices[used[1] + j] = factor if j == place else 0.0
-    table.offsets[used[2]] = offset
+    table.matrices[used[1] + place], table.offsets[used[2]] = factor, offset
     table.layout[used[0] - 1, 4] += 1
-    used[1] += width
+    used[1] += table.layout[used[0] - 1, 5]
     used[2] += 1
 
 
@@ -139,11 +136,11 @@ def _add_table(table: Table, used: IndexVector, other: Table, count: int) -> Non
         table.layout[used[0], 1] += count if other.layout[i, 1] < 0 else 0
         table.layout[used[0], 2] += count if other.layout[i, 2] <= 0 else 0
         used[0] += 1
-    for entry in other.matrices:
-        table.matrices[used[1]] = entry
+    for i in range(len(other.matrices)):
+        table.matrices[used[1]] = other.matrices[i]
         used[1] += 1
-    for offset in other.offsets:
-        table.offsets[used[2]] = offset
+    for i in range(len(other.offsets)):
+        table.offsets[used[2]] = other.offsets[i]
         used[2] += 1
 
 
