@@ -27,16 +27,18 @@ _SHARES = np.linspace(0, 1, 7)[:, None]
 
 def stopping_time(problem: Problem) -> float:
     """Seconds that a free-flyer needs to stop; 0 if too short to matter, or too long to try."""
-    if not isinstance(problem.model, FreeFlyer):
+    if not isinstance(problem.model, FreeFlyer) or not (speed := start_size(problem, "velocity")):
         return 0.0
-    time = start_size(problem, "velocity") / accelerations(problem.model)[0]
+    time = speed / accelerations(problem.model)[0]
     return time if 1e-3 < time < 0.5 * problem.final_time[1] else 0.0
 
 
 def is_tumbling(problem: Problem) -> bool:
     """Whether a free-flyer spins so fast that it cannot stop near the attitude that it has."""
+    if not (spin := start_size(problem, "angular_velocity")):
+        return False
     assert isinstance(problem.model, FreeFlyer)
-    spin, spin_up = start_size(problem, "angular_velocity"), accelerations(problem.model)[1]
+    spin_up = accelerations(problem.model)[1]
     return spin**2 / (2 * spin_up) > _WHIRL and spin / spin_up < 0.5 * problem.final_time[1]
 
 

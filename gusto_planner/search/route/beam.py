@@ -12,8 +12,9 @@ import math
 import numpy as np
 
 from gusto_planner.compiled import IndexVector, Matrix, Vector, inner, leaf
+from gusto_planner.search.route.probe import column_of
 from gusto_planner.world.picks import DISTANCE, NORMAL, POINT
-from gusto_planner.world.triples import Triple, dot, moved, place_of, set_place
+from gusto_planner.world.triples import Triple, dot, scaled
 
 _MOST_ACTIVE = 96
 _MOST_CHANGES = 400
@@ -25,16 +26,17 @@ _DEPENDENT = 1e-10
 def bend(planes: Matrix, tolerance: float, shift: Matrix) -> float:
     """Write the least `shift` at even times that meets the planes. Returns its effort, or infinity.
 
-    `planes` is a table of picks, each asking for `NORMAL · shift[POINT] >= DISTANCE`.
+    `shift` has a row for each of three axes. `planes` is a table of picks, each asking for
+    `NORMAL · shift[:, POINT] >= DISTANCE`.
     """
-    step, size = 1 / (len(shift) - 1), 0
+    step, size = 1 / (shift.shape[1] - 1), 0
     active, factor = np.empty(_MOST_ACTIVE, np.intp), np.empty((_MOST_ACTIVE, _MOST_ACTIVE))
     pushes, relief = np.empty(_MOST_ACTIVE), np.empty(_MOST_ACTIVE)
     for _ in range(_MOST_CHANGES):
-        effort = _deflect(planes, active[:size], pushes, shift)
+        effort = _deflect(planes, active, size, pushes, shift)
         worst, short = -1, tolerance
         for row in range(len(planes)):
-            gain = dot(normal_of(planes, row), place_of(shift, int(planes[row, POINT])))
+            gain = dot(normal_of(planes, row), column_of(shift, np.uintp(planes[row, POINT])))
             if planes[row, DISTANCE] - gain > short:
                 worst, short = row, planes[row, DISTANCE] - gain
         if worst < 0:
@@ -78,20 +80,26 @@ def normal_of(picks: Matrix, row: int) -> Triple:
 @leaf
 def _green(s: float, t: float) -> float:
     early, late = min(s, t), max(s, t)
-    return early**2 * (1 - late) ** 2 * (3 * late - early - 2 * early * late) / 6
+    return early**2 * (1 - late) ** 2 * (3 * late - early - 2 * early * late) * (1 / 6)
 
 
 @leaf
-def _deflect(planes: Matrix, active: IndexVector, pushes: Vector, shift: Matrix) -> float:
-    step, effort = 1 / (len(shift) - 1), 0.0
-    for k in range(len(shift)):
-        total = 0.0, 0.0, 0.0
-        for i in range(len(active)):
-            response = _green(k * step, planes[active[i], POINT] * step)
-            total = moved(total, pushes[i] * response, normal_of(planes, active[i]))
-        set_place(shift, k, total)
-    for i in range(len(active)):
-        there = place_of(shift, int(planes[active[i], POINT]))
+def _deflect(
+    planes: Matrix, active: IndexVector, size: int, pushes: Vector, shift: Matrix
+) -> float:
+    step, effort = 1 / (shift.shape[1] - 1), 0.0
+    for k in range(shift.shape[1]):
+        shift[0, k] = shift[1, k] = shift[2, k] = 0.0
+    for i in range(size):
+        x, y, z = scaled(normal_of(planes, active[i]), pushes[i])
+        time = planes[active[i], POINT] * step
+        for k in range(shift.shape[1]):
+            response = _green(k * step, time)
+            shift[0, k] += response * x
+            shift[1, k] += response * y
+            shift[2, k] += response * z
+    for i in range(size):
+        there = column_of(shift, np.uintp(planes[active[i], POINT]))
         effort += pushes[i] * dot(normal_of(planes, active[i]), there)
     return effort
 

@@ -8,7 +8,7 @@ from typing import Annotated, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from gusto_planner.compiled import IndexVector, Matrix, Vector, inner, kernel, leaf
+from gusto_planner.compiled import IndexMatrix, IndexVector, Matrix, Vector, inner, kernel, leaf
 
 _BUCKETS, _BUCKETS_AN_EDGE = 512, 16
 """The ring of buckets spans 32 mean edges. In buckets this narrow, few nodes are taken twice."""
@@ -72,32 +72,33 @@ def parts(count: int, first: IndexVector, second: IndexVector) -> IndexVector:
 
 @inner
 def grow(
-    graph: Graph, begin: Vector, finish: Vector, ahead: Vector,
+    graph: Graph, sources: IndexMatrix, begin: Vector, finish: Vector, ahead: Vector,
     limit: float, stretch: float, slack: float,
 ) -> tuple[Tree, float]:  # fmt: skip
     """A*: the shortest paths to every node on a short enough way, and the shortest way's length.
 
-    A way pays `begin` at its first node and `finish` at its last, which are infinite at most
-    nodes. `ahead` never overstates the rest of a way. Short enough is up to `limit`, and up to
-    `stretch` times the shortest plus `slack`. Other nodes cost infinity.
+    A way pays `begin` at one of the `sources`, of which negative ones do not count, and `finish` at
+    its last node. `ahead` never overstates the rest of a way. Short enough is up to `limit`, and up
+    to `stretch` times the shortest plus `slack`. Other nodes cost infinity.
 
     The queue is Dial's ring of buckets, which is three times as quick as a heap. It orders nodes
     only roughly, so one that is reached more cheaply after its turn is queued again.
     """
-    count, shortest, rate = len(begin), math.inf, _BUCKETS_AN_EDGE / graph.mean_length
+    count, shortest, rate = len(ahead), math.inf, _BUCKETS_AN_EDGE / graph.mean_length
     cost, previous, least = np.empty(count), np.empty(count, np.intp), math.inf
     after, before = np.empty(count + _BUCKETS, np.uint32), np.empty(count + _BUCKETS, np.uint32)
     for i in range(count + _BUCKETS):
         after[i] = before[i] = i
     for i in range(count):
-        cost[i], previous[i] = begin[i], i
-    better, sources = np.empty(count + 1, np.uint32), 0
-    for i in range(count):
-        if begin[i] < math.inf and ahead[i] < math.inf:
-            better[sources], least = i, min(least, begin[i] + ahead[i])
-            sources += 1
-    for node in better[:sources]:
-        _requeue(after, before, node, _bucket(count, (cost[node] + ahead[node] - least) * rate, 0))
+        cost[i] = math.inf
+    for source in sources.flat:
+        least = min(least, begin[source] + ahead[source]) if source >= 0 else least
+    for source in sources.flat:
+        if source >= 0 and ahead[source] < math.inf:
+            cost[source], previous[source] = begin[source], source
+            place = (begin[source] + ahead[source] - least) * rate
+            _requeue(after, before, np.uint32(source), _bucket(count, place, 0))
+    better = np.empty(count + 1, np.uint32)
     turn = idle = 0
     while idle < _BUCKETS and least + turn / rate <= limit:
         node = after[_bucket(count, 0.0, turn)]

@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from gusto_planner.arrays import Array, Indices, norms
-from gusto_planner.compiled import Matrix, Vector, kernel
+from gusto_planner.compiled import Matrix, Vector, kernel, leaf
 from gusto_planner.search.route.probe import FITS, Probe
-from gusto_planner.world.triples import apart, minus, moved, place_of, set_place
+from gusto_planner.world.triples import Triple, apart, dot, minus, moved, place_of, set_place
 
 _STRIDES = np.unique(np.round(1.35 ** np.arange(2, 15)).astype(np.intp))
 
@@ -40,7 +40,7 @@ def at_shares(route: Array, shares: Array) -> Array:
     return points
 
 
-@kernel
+@leaf
 def length_of(route: Matrix) -> float:
     """The length of a polyline."""
     length = 0.0
@@ -110,7 +110,7 @@ def effort(route: Array, start_velocity: Array | None = None) -> float:
     steps = np.diff(route, axis=0)
     velocity = np.zeros(route.shape[1]) if start_velocity is None else start_velocity
     if len(steps) == 1:
-        return line_effort(route[0].tolist(), route[1].tolist(), velocity.tolist())
+        return straight_effort(route, velocity)
     even = _spline_effort(steps, np.full(len(steps), 1 / len(steps)), velocity)
     along = arc_lengths(route)
     # The times at which a least-effort straight flight has covered the same shares of its length.
@@ -119,14 +119,21 @@ def effort(route: Array, start_velocity: Array | None = None) -> float:
     return min(even, *(_spline_effort(steps, t / t.sum(), velocity) for t in timings))
 
 
-def line_effort(start: list[float], goal: list[float], velocity: list[float]) -> float:
-    """The least effort to move from `start` to `goal` in unit time, from `velocity` to rest."""
+def straight_effort(line: Array, velocity: Array) -> float:
+    """`line_effort` between two vertices."""
     total = 0.0
-    for a, b, v in zip(start, goal, velocity, strict=True):
+    for a, b, v in zip(*line.tolist(), velocity.tolist(), strict=True):
         total += 12 * (b - a) * (b - a - v) + 4 * v * v
     return total
 
 
+@leaf
+def line_effort(chord: Triple, velocity: Triple) -> float:
+    """The least effort to move by `chord` in unit time, from `velocity` to rest."""
+    return 12 * dot(chord, minus(chord, velocity)) + 4 * dot(velocity, velocity)
+
+
+@leaf
 def least_effort(length: float, speed: float) -> float:
     """A lower bound on the effort of any flight of this length, from this speed to rest."""
     return 12 * max(length - speed / 2, 0.0) ** 2

@@ -83,6 +83,12 @@ class Probe(NamedTuple):
 
 
 @leaf
+def column_of(table: Matrix, i: int | np.uintp) -> Triple:
+    """Point `i` of a table with a row for each axis, along which loops use vector instructions."""
+    return table[0, i], table[1, i], table[2, i]
+
+
+@leaf
 def way_out(g: Geometry, point: Triple, reach: float) -> tuple[float, Triple]:
     """The distance and the normal of the nearest piece: `reach` and zero if there is none."""
     x, y, z = point

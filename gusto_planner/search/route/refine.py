@@ -10,7 +10,8 @@ from gusto_planner.arrays import Array, Indices, norms
 from gusto_planner.search.route.cells import MIXED, OUTSIDE, Cells
 from gusto_planner.search.route.graphs import parts
 from gusto_planner.search.route.roadmap import join
-from gusto_planner.search.route.trip import Links, Trip, link
+from gusto_planner.search.route.trip import Trip, node_table
+from gusto_planner.search.route.ways import links_to
 from gusto_planner.world.pieces import Mask
 
 # By dimension: the most cells in all, and of those smaller than a quarter of the radius.
@@ -40,10 +41,9 @@ def refine(cells: Cells, trip: Trip) -> Outcome:
     edges = join(cells, *cells.pairs())
     for _ in range(_MOST_ROUNDS):
         count, usable = len(cells.kind), cells.usable.nonzero()[0]
-        nodes = cells.point[usable], cells.room[usable]
-        links = Links(*link(probe.world.geometry, probe.radius, trip, *nodes, np.inf))
+        links = links_to(probe, trip, node_table(cells.point[usable], cells.room[usable]))
         # Two more nodes stand for the start and for all the goals.
-        ends = count + (links.end > 0), usable[links.node]
+        ends = count + ((links >= 0).nonzero()[0] > 0), usable[links[links >= 0]]
         sure = parts(count + 2, np.append(edges[0], ends[0]), np.append(edges[1], ends[1]))
         if sure[-2] == sure[-1]:
             return Outcome(edges)

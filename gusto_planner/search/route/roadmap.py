@@ -11,10 +11,11 @@ from typing import NamedTuple
 import numpy as np
 
 from gusto_planner.arrays import Array, Indices, norms
-from gusto_planner.compiled import Matrix, Vector
+from gusto_planner.compiled import Matrix
 from gusto_planner.search.route.cells import Cells
 from gusto_planner.search.route.graphs import Graph, undirected
 from gusto_planner.search.route.probe import Probe
+from gusto_planner.search.route.trip import node_table
 from gusto_planner.world import World
 from gusto_planner.world.pieces import Mask
 
@@ -27,10 +28,9 @@ _MOST_PREPARED_RADII = 4
 
 
 class Roadmap(NamedTuple):
-    """Free points, the distance at each, and the edges between them. `size` is the cell size."""
+    """Free points as a `node_table`, and the edges between them. `size` is the cell size."""
 
-    points: Matrix
-    room: Vector
+    nodes: Matrix
     graph: Graph
     size: float
 
@@ -45,12 +45,16 @@ Corners = tuple[list[float], list[float]]
 
 
 class Window(NamedTuple):
-    """The ellipse holding every path from `start` to within `spread` of `end`, up to `length`."""
+    """The ellipse holding every path from `start` to within `spread` of `end`, up to `length`.
+
+    The nearest goal is `direct` away.
+    """
 
     start: list[float]
     end: list[float]
     spread: float
     length: float
+    direct: float
 
     def touches(self, centers: Array, radius: float) -> Mask:
         """Which balls reach into the window."""
@@ -126,7 +130,7 @@ def assemble(cells: Cells, edges: tuple[Indices, Indices], size: float) -> Roadm
     toll = 1 + 0.002 * (437.585 * toll % 1)
     length = norms(points.take(first, axis=0) - points.take(second, axis=0)) + 1e-6 * size
     graph = undirected(len(points), first, second, length * (toll[first] * toll[second]))
-    return Roadmap(points, cells.room[usable], graph, size)
+    return Roadmap(node_table(points, cells.room[usable]), graph, size)
 
 
 def window_roadmap(probe: Probe, window: Window) -> Roadmap:

@@ -4,13 +4,12 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator
-from itertools import islice
 
 import numpy as np
 
 from gusto_planner.arrays import Array, norms
 from gusto_planner.search.route.band import relax
-from gusto_planner.search.route.polyline import Route, arc_lengths, at_shares, line_effort
+from gusto_planner.search.route.polyline import Route, arc_lengths, at_shares, straight_effort
 from gusto_planner.search.route.probe import FITS, Probe
 from gusto_planner.search.route.refine import refine
 from gusto_planner.search.route.roadmap import (
@@ -21,7 +20,15 @@ from gusto_planner.search.route.roadmap import (
     window_roadmap,
 )
 from gusto_planner.search.route.trip import START_COLLIDES, Trip, survey
-from gusto_planner.search.route.ways import Ways
+from gusto_planner.search.route.ways import (
+    FOUND,
+    SHORTEST,
+    Ways,
+    all_polylines,
+    given_ways,
+    polylines_of,
+    ways_through,
+)
 from gusto_planner.world import World
 
 _SHARES = np.linspace(0.0, 1.0, 25)
@@ -62,33 +69,39 @@ def routes(
         name, point = ("start", points[0]) if seen == START_COLLIDES else ("goal", points[1])
         raise NoRoute(f"the {name} is in collision with {world.describe(point)}", True, point)
     trip = Trip(points, room)
-    velocity = np.zeros(points.shape[1]) if start_velocity is None else start_velocity
+    velocity = (
+        np.zeros(start.shape) if start_velocity is None else np.array([start_velocity], float)
+    )
     if seen != 1:
-        found, others = _first_look(probe, trip)
-        found += [points[[0, seen]]] if seen else []
-        yield from relax(probe, found or _thorough(probe, trip), others, velocity, ceiling)
+        ways = _first_look(probe, trip, velocity)
+        if not (length := ways.progress[SHORTEST]) < math.inf:
+            found = [points[[0, seen]]] if seen else _thorough(probe, trip)
+            ways, seen = given_ways(probe, trip, found, velocity), 0
+            length = ways.progress[SHORTEST]
+        yield from relax(probe, ways, float(length), ceiling, seen)
         return
     line = points[:2]
-    here, there = line.tolist()
-    yield Route(line, line_effort(here, there, velocity.tolist()))
-    if world.bounds is not None and here != there:
-        others = _ways_in(probe, trip, next(_windows(probe, trip)))
-        for route in relax(probe, [line], others, velocity, ceiling, given=1):
+    yield Route(line, straight_effort(line, velocity[0]))
+    if world.bounds is not None and (length := math.dist(*line.tolist())):
+        check()
+        ways = _ways_in(probe, trip, _first_window(probe, trip), velocity, ceiling())
+        for route in relax(probe, ways, length, ceiling, seen):
             if _strays(route.points, line, probe.radius):
                 yield route
 
 
-def _windows(probe: Probe, trip: Trip) -> Iterator[Window]:
-    """Ever wider windows."""
+def _first_window(probe: Probe, trip: Trip) -> Window:
     start, *goals = trip.points.tolist()
     end, spread = goals[0], 0.0
     if len(goals) > 1:
         end = [sum(axis) / len(goals) for axis in zip(*goals, strict=True)]
         spread = max(math.dist(goal, end) for goal in goals)
-    length = 2 * math.dist(goals[0], start) + 8 * probe.radius
-    for _ in range(_MOST_WINDOWS):
-        yield Window(start, end, spread, length)
-        length *= _GROWTH
+    direct = math.dist(goals[0], start)
+    return Window(start, end, spread, 2 * direct + 8 * probe.radius, direct)
+
+
+def _wider(window: Window) -> Window:
+    return window._replace(length=_GROWTH * window.length)
 
 
 def _is_whole(probe: Probe, window: Window) -> bool:
@@ -96,28 +109,26 @@ def _is_whole(probe: Probe, window: Window) -> bool:
     return window.covers(probe.world, 2 * probe.radius + window.length / 16)
 
 
-def _ways_in(probe: Probe, trip: Trip, window: Window) -> Ways:
-    reach = (window.length - math.dist(*trip.points[:2].tolist())) / 2
-    return Ways(probe, trip, window_roadmap(probe, window), reach, window.length)
+def _ways_in(
+    probe: Probe, trip: Trip, window: Window, velocity: Array, effort: float | None = None
+) -> Ways:
+    roadmap, reach = window_roadmap(probe, window), (window.length - window.direct) / 2
+    return ways_through(probe, trip, roadmap, velocity, reach, window.length, effort)
 
 
-def _first_look(probe: Probe, trip: Trip) -> tuple[list[Array], Ways | None]:
-    """The shortest way through an unrefined roadmap, if there is one, and the other ways."""
-    best: tuple[list[Array], Ways | None] = [], None
-    for window in islice(_windows(probe, trip), 2):
-        found = (ways := _ways_in(probe, trip, window)).first()
-        wide = 1.2 * ways.shortest <= window.length
-        if not wide and len(probe.world.keep_in) and _is_whole(probe, window):
-            ways.limit, wide = math.inf, True
-            found = found or ways.first()
-        best = (found, ways) if found else best
-        if wide:
-            break
-    return best
-
-
-def _all_of(found: list[Array], others: Ways | None) -> list[Array]:
-    return found + others.more(math.inf, [0.0] * found[0].shape[1]) if found and others else found
+def _first_look(probe: Probe, trip: Trip, velocity: Array) -> Ways:
+    """The ways through an unrefined roadmap, of which the shortest is found if there is one."""
+    window, best = _first_window(probe, trip), None
+    for _ in range(2):
+        ways = _ways_in(probe, trip, window, velocity)
+        if 1.2 * ways.progress[SHORTEST] <= window.length:
+            return ways
+        probe.check()
+        if len(probe.world.keep_in) and _is_whole(probe, window):
+            reach = (window.length - window.direct) / 2
+            return ways_through(probe, trip, ways.roadmap, velocity, reach, math.inf)
+        window, best = _wider(window), ways if ways.progress[FOUND] else best
+    return best or ways
 
 
 def _thorough(probe: Probe, trip: Trip) -> list[Array]:
@@ -138,23 +149,25 @@ def _thorough(probe: Probe, trip: Trip) -> list[Array]:
     if len(out := (room >= probe.radius).nonzero()[0]) < 2:
         return [way]
     middle = Trip(points[out[[0, -1]]], room[out[[0, -1]]])
+    polylines = all_polylines(probe, _first_look(probe, middle, 0 * middle.points[:1]))
     try:
-        found = _all_of(*_first_look(probe, middle)) or _refined(probe, middle)
+        found = polylines or _refined(probe, middle)
     except NoRoute:
         raise unproven from None
     return [np.vstack([points[: out[0]], way, points[out[-1] + 1 :]]) for way in found]
 
 
 def _refined(probe: Probe, trip: Trip) -> list[Array]:
-    where = None
-    for window in _windows(probe, trip):
+    where, window, at_rest = None, _first_window(probe, trip), 0 * trip.points[:1]
+    for _ in range(_MOST_WINDOWS):
         size = cell_size(probe, window.box(probe.world))
         cells = window_cells(probe, window, size)
         outcome = refine(cells, trip)
         where = outcome.where
         if outcome.edges is not None:
-            ways = Ways(probe, trip, assemble(cells, outcome.edges, size), math.inf, math.inf)
-            if found := _all_of(ways.first(), ways):
+            roadmap = assemble(cells, outcome.edges, size)
+            ways = ways_through(probe, trip, roadmap, at_rest, math.inf, math.inf, math.inf)
+            if found := polylines_of(ways):
                 return found
         if outcome.sealed:
             assert where is not None
@@ -163,6 +176,7 @@ def _refined(probe: Probe, trip: Trip) -> list[Array]:
             raise NoRoute(message, True, where)
         if not outcome.cramped or _is_whole(probe, window):
             break
+        window = _wider(window)
     beside = "" if where is None else f"; the way is tightest at {probe.world.describe(where)}"
     raise NoRoute(f"found no free route {_width(probe)} wide{beside}", False, where)
 

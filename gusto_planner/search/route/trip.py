@@ -7,15 +7,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gusto_planner.compiled import IndexVector, Matrix, Vector, inner, kernel
-from gusto_planner.search.route.probe import FITS, new_stack, passes
+from gusto_planner.arrays import Array
+from gusto_planner.compiled import IndexMatrix, Matrix, Vector, inner, kernel
+from gusto_planner.search.route.probe import FITS, column_of, new_stack, passes
 from gusto_planner.world.geometry import Geometry
 from gusto_planner.world.queries import distance_at
 from gusto_planner.world.triples import apart, dot, minus, moved, place_of, set_place
 
 _LOOKS = 25
 """Points along a straight line."""
-_LINKS = 8
+LINKS = 8
+ROOM = 3
 START_COLLIDES, GOAL_COLLIDES = -1, -2
 
 
@@ -26,12 +28,11 @@ class Trip(NamedTuple):
     room: Vector
 
 
-class Links(NamedTuple):
-    """Passable edges from the trip's points (`end`) to nodes of a roadmap."""
-
-    end: IndexVector
-    node: IndexVector
-    length: Vector
+def node_table(points: Array, room: Array) -> Matrix:
+    """Rows of x, y, z and then `ROOM`, the distance, with a column for each point."""
+    table = np.zeros((ROOM + 1, len(points)))
+    table[: points.shape[1]], table[ROOM] = points.T, room
+    return table
 
 
 @kernel
@@ -72,10 +73,15 @@ def _in_sight(g: Geometry, radius: float, trip: Trip) -> int:
     start, stack = place_of(trip.points, 0), new_stack()
     room, need = np.empty(_LOOKS), np.empty(_LOOKS)
     for goal in range(1, len(trip.points)):
-        step = minus(place_of(trip.points, goal), start)
+        end, at_start, at_end = place_of(trip.points, goal), trip.room[0], trip.room[goal]
+        if min(at_start, at_end) >= radius:
+            if passes(g, radius, start, end, at_start, at_end, False, stack):
+                return goal
+            continue
+        step = minus(end, start)
         step = step[0] / (_LOOKS - 1), step[1] / (_LOOKS - 1), step[2] / (_LOOKS - 1)
         limit = radius + apart(step, (0.0, 0.0, 0.0))
-        room[0], room[-1], need[0], free = trip.room[0], trip.room[goal], trip.room[0], True
+        room[0], room[-1], need[0], free = at_start, at_end, at_start, True
         for k in range(1, _LOOKS):
             if free and k < _LOOKS - 1:
                 x, y, z = moved(start, float(k), step)
@@ -96,28 +102,36 @@ def _in_sight(g: Geometry, radius: float, trip: Trip) -> int:
     return 0
 
 
-@kernel
+@inner
 def link(
-    g: Geometry, radius: float, trip: Trip, points: Matrix, room: Vector, reach: float
-) -> tuple[IndexVector, IndexVector, Vector]:
-    """The `Links` from each end to the nearest `points` that it can get to, within `reach`."""
-    most, count, stack = _LINKS * len(trip.points), 0, new_stack()
-    ends, nodes, lengths = np.empty(most, np.intp), np.empty(most, np.intp), np.empty(most)
-    close, squares = np.empty(_LINKS + 1, np.intp), np.empty(_LINKS + 1)
+    g: Geometry, radius: float, trip: Trip, table: Matrix, reach: float, links: IndexMatrix
+) -> None:
+    """Write for each end its `LINKS` nearest nodes within `reach`: -1 for one it cannot get to."""
+    stack = new_stack()
+    close, squares = np.empty(LINKS + 1, np.intp), np.empty(LINKS + 1)
+    every = np.empty(table.shape[1])
     for end in range(len(trip.points)):
         here, found, bar = place_of(trip.points, end), 0, reach**2
-        for node in range(len(points)):
-            offset = minus(place_of(points, node), here)
-            square, place = dot(offset, offset), found
-            if square <= bar:
+        for node in range(len(every)):
+            offset = minus(column_of(table, node), here)
+            every[node] = dot(offset, offset)
+        # Nodes come in the order of a lattice. Any `LINKS` of them set a bar, and save sorting.
+        for node in range(0, len(every) - LINKS + 1, LINKS * LINKS):
+            farthest = 0.0
+            for k in range(LINKS):
+                farthest = max(farthest, every[node + k])
+            bar = min(bar, farthest)
+        for node in range(len(every)):
+            if every[node] <= bar:
+                square, place = every[node], found
                 while place and square < squares[place - 1]:
                     close[place], squares[place] = close[place - 1], squares[place - 1]
                     place -= 1
-                close[place], squares[place], found = node, square, min(found + 1, _LINKS)
-                bar = squares[_LINKS - 1] if found == _LINKS else bar
-        for node in close[:found]:
-            there = place_of(points, node)
-            if passes(g, radius, here, there, trip.room[end], room[node], True, stack):
-                ends[count], nodes[count], lengths[count] = end, node, apart(here, there)
-                count += 1
-    return ends[:count], nodes[:count], lengths[:count]
+                close[place], squares[place], found = node, square, min(found + 1, LINKS)
+                bar = squares[LINKS - 1] if found == LINKS else bar
+        for k in range(LINKS):
+            links[end, k] = -1
+            if k < found:
+                there, room = column_of(table, close[k]), table[ROOM, close[k]]
+                if passes(g, radius, here, there, trip.room[end], room, True, stack):
+                    links[end, k] = close[k]

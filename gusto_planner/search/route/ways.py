@@ -8,131 +8,208 @@ from __future__ import annotations
 
 import math
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
 from gusto_planner.arrays import Array
 from gusto_planner.compiled import IndexMatrix, IndexVector, Matrix, Vector, inner, kernel, leaf
-from gusto_planner.search.route.graphs import Tree, grow, pop, push
-from gusto_planner.search.route.polyline import least_effort, line_effort
-from gusto_planner.search.route.probe import Probe
+from gusto_planner.search.route.graphs import Tree, grow, pop, push, undirected
+from gusto_planner.search.route.polyline import arc_lengths, joined, least_effort, line_effort
+from gusto_planner.search.route.probe import Probe, column_of
 from gusto_planner.search.route.roadmap import Roadmap
-from gusto_planner.search.route.trip import Links, Trip, link
-from gusto_planner.world.queries import doubled
-from gusto_planner.world.triples import apart, dot, minus, moved, place_of, scaled, set_place
+from gusto_planner.search.route.trip import LINKS, ROOM, Trip, link
+from gusto_planner.world.geometry import Geometry
+from gusto_planner.world.triples import (
+    Triple,
+    apart,
+    dot,
+    minus,
+    moved,
+    place_of,
+    scaled,
+    set_place,
+)
 
 MOST_WAYS = 6
 _LONGEST = 1.6
 """No way is longer than this many times the shortest, give or take two cells."""
 _MOST_PLATEAUS = 48
+_SPARE_VERTICES = 256
+"""Beyond twice the nodes, which hold any one way. A further way that finds no room is left out."""
 _MARKS = 20
 """Ways are compared at this many nodes."""
 _AHEAD = 1.15
 """Ways are sought for this many times the effort that is asked for, so that few asks search."""
+# The entries of `Ways.progress`: the number of ways; the effort up to which they have been sought;
+# the length of the shortest; and the length that none may pass.
+FOUND, SOUGHT, SHORTEST, LIMIT = range(4)
 
 
-class Ways:
+class Ways(NamedTuple):
     """A few polylines that differ in how they pass the obstacles, found as they are wanted.
+
+    Way `k` has the `vertices` from `cuts[k]` up to `cuts[k + 1]`. `velocity` is the start's, as one
+    row, and `radius` the ball's.
+    """
+
+    roadmap: Roadmap
+    trip: Trip
+    links: IndexMatrix
+    vertices: Matrix
+    cuts: IndexVector
+    marks: IndexMatrix
+    progress: Vector
+    velocity: Matrix
+    radius: float
+
+
+def ways_through(
+    probe: Probe, trip: Trip, roadmap: Roadmap, velocity: Matrix, reach: float, limit: float,
+    effort: float | None = None,
+) -> Ways:  # fmt: skip
+    """The ways for flights of up to `effort`, or without that only the shortest, if there are any.
 
     They join the roadmap within `reach` of the trip's ends, and are no longer than `limit`.
     """
+    ends, axes = trip.points.shape
+    ways = Ways(
+        roadmap,
+        trip,
+        np.empty((ends, LINKS), np.intp),
+        np.empty((2 * roadmap.nodes.shape[1] + _SPARE_VERTICES, axes)),
+        np.zeros(MOST_WAYS + 2, np.intp),
+        np.empty((MOST_WAYS, _MARKS), np.intp),
+        np.array([0.0, 0.0, math.inf, limit]),
+        velocity,
+        probe.radius,
+    )
+    _find(probe.world.geometry, ways, reach, math.inf if effort is None else effort, effort is None)
+    return ways
 
-    def __init__(
-        self, probe: Probe, trip: Trip, roadmap: Roadmap, reach: float, limit: float
-    ) -> None:
-        self._probe, self._trip, self._roadmap, self.limit = probe, trip, roadmap, limit
-        nodes = roadmap.points, roadmap.room
-        self._links = Links(*link(probe.world.geometry, probe.radius, trip, *nodes, reach))
-        self._marks, self._found = np.empty((MOST_WAYS, _MARKS), np.intp), 0
-        self._sought, self.shortest = -math.inf, math.inf
 
-    def first(self) -> list[Array]:
-        """The shortest way, if there is any. It sets `shortest`."""
-        found, self.shortest = self._search(self.limit, math.inf, 1)
-        return found
+def given_ways(probe: Probe, trip: Trip, polylines: list[Array], velocity: Matrix) -> Ways:
+    """Ways that were found elsewhere, the shortest first, with no more to come."""
+    nothing, roadmap = np.empty((0, 0), np.intp), _without_edges(np.empty((0, 0)))
+    progress = np.array([len(polylines), math.inf, arc_lengths(polylines[0])[-1], math.inf])
+    vertices, cuts = joined(polylines)
+    return Ways(roadmap, trip, nothing, vertices, cuts, nothing, progress, velocity, probe.radius)
 
-    def more(self, effort: float, velocity: list[float]) -> list[Array]:
-        """The ways not yet given along which a flight might take less than `effort`.
 
-        A flight that takes `e` more than the straight one strays from it by at most `√(e / 192)`,
-        at its middle, as a clamped beam does. A moving start bends the straight one too.
-        """
-        speed = math.hypot(*velocity)
-        if effort <= self._sought or self._found == MOST_WAYS:
-            return []
-        if self._found and effort <= least_effort(self.shortest, speed):
-            return []
-        self._sought, (start, *goals) = _AHEAD * effort, self._trip.points.tolist()
-        straight = min(line_effort(start, goal, velocity) for goal in goals)
-        width = math.sqrt(max(self._sought - straight, 0.0) / 192) + 0.3 * speed
-        longest = math.sqrt(self._sought / 12) + speed / 2
-        return self._search(min(self.limit, longest), width, MOST_WAYS)[0]
+def links_to(probe: Probe, trip: Trip, nodes: Matrix) -> IndexMatrix:
+    """For each end of a trip, the nearest of some nodes that it can get to, padded with -1."""
+    at_rest = 0 * trip.points[:1]
+    return ways_through(probe, trip, _without_edges(nodes), at_rest, math.inf, math.inf, 0.0).links
 
-    def _search(self, limit: float, width: float, most: int) -> tuple[list[Array], float]:
-        self._probe.check()
-        ends, marks = self._trip.points, self._marks[:most]
-        vertices, cuts, shortest = _ways(
-            self._roadmap, ends, self._links, self._probe.radius, limit, width, marks, self._found
-        )
-        self._found += len(cuts) - 1
-        return [vertices[first:end] for first, end in pairwise(cuts.tolist())], shortest
+
+def _without_edges(nodes: Matrix) -> Roadmap:
+    none = np.empty(0, np.intp)
+    return Roadmap(nodes, undirected(nodes.shape[1], none, none, np.empty(0)), 0.0)
+
+
+def polylines_of(ways: Ways) -> list[Array]:
+    """The ways that have been found."""
+    cuts = ways.cuts[: int(ways.progress[FOUND]) + 1].tolist()
+    return [ways.vertices[first:end] for first, end in pairwise(cuts)]
+
+
+def all_polylines(probe: Probe, ways: Ways) -> list[Array]:
+    """All the ways that there are."""
+    if ways.progress[SOUGHT] < math.inf:
+        _find(probe.world.geometry, ways, 0.0, math.inf, False)
+    return polylines_of(ways)
 
 
 @kernel
-def _ways(
-    roadmap: Roadmap, ends: Matrix, links: Links, radius: float,
-    limit: float, width: float, marks: IndexMatrix, known: int,
-) -> tuple[Matrix, IndexVector, float]:  # fmt: skip
-    """New ways, one for each row of `marks` after the `known` ones, and the shortest length."""
-    points, count, alone = roadmap.points, len(roadmap.points), len(marks) == 1
+def _find(g: Geometry, ways: Ways, reach: float, effort: float, alone: bool) -> None:
+    """Link the ends to the roadmap, unless `reach` is zero, and `seek`."""
+    if reach:
+        link(g, ways.radius, ways.trip, ways.roadmap.nodes, reach, ways.links)
+    seek(ways, effort, alone)
+
+
+@inner
+def seek(ways: Ways, effort: float, alone: bool) -> None:
+    """Add the ways along which a flight might take less than `effort`, or the shortest `alone`."""
+    roadmap, ends, progress = ways.roadmap, ways.trip.points, ways.progress
+    count, coast, found = roadmap.nodes.shape[1], place_of(ways.velocity, 0), int(progress[FOUND])
+    if effort <= progress[SOUGHT] or found == MOST_WAYS:
+        return
+    speed, effort = math.sqrt(dot(coast, coast)), _AHEAD * effort
     stretch, slack = (1.0, 0.0) if alone else (_LONGEST, 2 * roadmap.size)
-    leave, arrive, goal = _end_costs(count, links)
-    ahead = _ahead(roadmap, ends, radius, width)
-    out, shortest = grow(roadmap.graph, leave, arrive, ahead, limit, stretch, slack)
-    cuts, found = np.zeros(MOST_WAYS + 1, np.intp), 0
+    progress[SOUGHT] = effort
+    limit = min(progress[LIMIT], math.sqrt(effort / 12) + speed / 2)
+    ahead, leave, arrive = np.empty(count), np.empty(count), np.empty(count)
+    _look_ahead(roadmap, ends, ways.radius, _width(ends, effort, coast), ahead)
+    _end_costs(roadmap.nodes, ends, ways.links, leave, arrive)
+    out, shortest = grow(roadmap.graph, ways.links[:1], leave, arrive, ahead, limit, stretch, slack)
     if not shortest < math.inf or shortest > limit:
-        return np.empty((0, points.shape[1])), cuts[:1], math.inf
+        return
+    if alone:
+        progress[SHORTEST], progress[SOUGHT] = shortest, least_effort(shortest, speed)
     limit = min(limit, stretch * shortest + slack) * (1 + 1e-12)
-    back = grow(roadmap.graph, arrive, leave, out.cost, limit, math.inf, slack)[0]
-    vertices, path = np.empty((_MARKS * MOST_WAYS, points.shape[1])), np.empty(2 * count, np.intp)
+    back = grow(roadmap.graph, ways.links[1:], arrive, leave, out.cost, limit, math.inf, 0.0)[0]
+    path = np.empty(2 * count, np.intp)
     for via in _plateaus(out, back):
-        mine, is_new = marks[known + found], True
-        length = _trace(out, back, via, path, mine)
-        for other in range(known + found):
-            is_new = is_new and not _runs_beside(roadmap, radius, mine, marks[other])
+        length = _trace(out, back, via, path, ways.marks[found])
+        is_new = ways.cuts[found] + length + 4 <= len(ways.vertices)
+        for other in range(found):
+            is_new = is_new and not _runs_beside(roadmap, ways.radius, ways.marks, found, other)
         if is_new:
-            first = cuts[found]
-            while first + length + 2 > len(vertices):
-                vertices = doubled(vertices)
-            set_place(vertices, first, place_of(ends, 0))
-            for k in range(length):
-                set_place(vertices, first + 1 + k, place_of(points, path[k]))
-            set_place(vertices, first + 1 + length, place_of(ends, goal[path[length - 1]]))
-            found += 1
-            cuts[found] = first + length + 2
-            if known + found == len(marks):
+            _write(ways, found, path[:length])
+            progress[FOUND] = found = found + 1
+            if alone or found == MOST_WAYS:
                 break
-    return vertices[: cuts[found]], cuts[: found + 1], shortest
 
 
-@inner
-def _end_costs(count: int, links: Links) -> tuple[Vector, Vector, IndexVector]:
-    """For each node: its link from the start, that to its nearest goal, and that goal's number."""
-    leave, arrive, goal = np.empty(count), np.empty(count), np.empty(count, np.intp)
-    for node in range(count):
+@leaf
+def _end_costs(
+    nodes: Matrix, ends: Matrix, links: IndexMatrix, leave: Vector, arrive: Vector
+) -> None:
+    """Write for each node the length of its link from the start, and to its nearest goal."""
+    for node in range(len(leave)):
         leave[node] = arrive[node] = math.inf
-    for k in range(len(links.node)):
-        node = links.node[k]
-        if links.end[k] == 0:
-            leave[node] = links.length[k]
-        elif links.length[k] < arrive[node]:
-            arrive[node], goal[node] = links.length[k], links.end[k]
-    return leave, arrive, goal
+    for end in range(len(ends)):
+        costs = arrive if end else leave
+        for node in links[end]:
+            if node >= 0:
+                costs[node] = min(costs[node], apart(place_of(ends, end), column_of(nodes, node)))
 
 
-@inner
-def _ahead(roadmap: Roadmap, ends: Matrix, radius: float, width: float) -> Vector:
-    """For each node, a distance that no goal is nearer than.
+@leaf
+def _write(ways: Ways, k: int, path: IndexVector) -> None:
+    """Write way `k`: from the start, along these nodes, and by the shortest link to a goal."""
+    first, ends, nodes, least = ways.cuts[k], ways.trip.points, ways.roadmap.nodes, math.inf
+    set_place(ways.vertices, first, place_of(ends, 0))
+    for i in range(len(path)):
+        set_place(ways.vertices, first + 1 + i, column_of(nodes, path[i]))
+    for end in range(1, len(ends)):
+        length = apart(place_of(ends, end), column_of(nodes, path[-1]))
+        for node in ways.links[end]:
+            if node == path[-1] and length < least:
+                least = length
+                set_place(ways.vertices, first + 1 + len(path), place_of(ends, end))
+    ways.cuts[k + 1] = first + len(path) + 2
+
+
+@leaf
+def _width(ends: Matrix, effort: float, velocity: Triple) -> float:
+    """How far from the line to its goal a flight of this effort may stray.
+
+    With `e` more than the straight flight takes, a clamped beam bends by at most `√(e / 192)`. A
+    moving start bends the straight flight too.
+    """
+    straight = math.inf
+    for goal in range(1, len(ends)):
+        straight = min(
+            straight, line_effort(minus(place_of(ends, goal), place_of(ends, 0)), velocity)
+        )
+    return math.sqrt(max(effort - straight, 0.0) / 192) + 0.3 * math.sqrt(dot(velocity, velocity))
+
+
+@leaf
+def _look_ahead(roadmap: Roadmap, ends: Matrix, radius: float, width: float, ahead: Vector) -> None:
+    """Write for each node a distance that no goal is nearer than.
 
     It is infinite for a node whose cell lies outside the ellipse that has the start and a goal for
     its foci, and `width` for its minor semi-axis.
@@ -140,18 +217,15 @@ def _ahead(roadmap: Roadmap, ends: Matrix, radius: float, width: float) -> Vecto
     start, end, spread = place_of(ends, 0), place_of(ends, len(ends) - 1), 0.0
     for goal in range(1, len(ends)):
         spread = max(spread, apart(end, place_of(ends, goal)))
-    chord, ahead = minus(end, start), np.empty(len(roadmap.room))
+    chord, nodes, size = minus(end, start), roadmap.nodes, roadmap.size
     middle, axis = moved(start, 0.5, chord), scaled(chord, 1 / (apart(start, end) + 1e-300))
     major = math.sqrt(width**2 + dot(chord, chord) / 4)
     for node in range(len(ahead)):
-        here = place_of(roadmap.points, node)
-        pad = spread + max(roadmap.size, roadmap.room[node] - radius)
-        offset = minus(here, middle)
+        here, pad = column_of(nodes, node), spread + max(size, nodes[ROOM, node] - radius)
+        offset, wide, long = minus(here, middle), (width + pad) ** 2, (major + pad) ** 2
         along = dot(offset, axis) ** 2
-        across = (dot(offset, offset) - along) / (width + pad) ** 2
-        outside = along / (major + pad) ** 2 + across > 1
+        outside = along * wide + (dot(offset, offset) - along) * long > wide * long
         ahead[node] = math.inf if outside else max(apart(end, here) - spread, 0.0)
-    return ahead
 
 
 @inner
@@ -160,8 +234,10 @@ def _plateaus(out: Tree, back: Tree) -> IndexVector:
     heap, size = np.empty((len(out.cost) + 1, 2)), 0
     best, least = size, math.inf
     for node in range(len(out.cost)):
+        if back.cost[node] == math.inf:
+            continue
         total, behind = out.cost[node] + back.cost[node], out.previous[node]
-        if total == math.inf or (behind != node and back.previous[behind] == node):
+        if behind != node and back.cost[behind] < math.inf and back.previous[behind] == node:
             continue
         end = node
         while back.previous[end] != end and out.previous[back.previous[end]] == end:
@@ -200,16 +276,19 @@ def _trace(out: Tree, back: Tree, via: int, path: IndexVector, marks: IndexVecto
 
 
 @leaf
-def _runs_beside(roadmap: Roadmap, radius: float, mine: IndexVector, theirs: IndexVector) -> bool:
+def _runs_beside(roadmap: Roadmap, radius: float, marks: IndexMatrix, one: int, other: int) -> bool:
     """Whether each of one way's marks is within a free step of some mark of another way."""
-    points, room, least, gap = roadmap.points, roadmap.room, 0.5 * roadmap.size, 0.0
+    mine, theirs = marks[one], marks[other]
+    nodes, least, gap = roadmap.nodes, 0.5 * roadmap.size, 0.0
     for k in range(1, _MARKS):
-        gap = max(gap, apart(place_of(points, theirs[k]), place_of(points, theirs[k - 1])) / 2)
+        gap = max(gap, apart(column_of(nodes, theirs[k]), column_of(nodes, theirs[k - 1])) / 2)
     for k in range(_MARKS):
         for shift in range(_MARKS):
             a, b = mine[k], theirs[(k + shift) % _MARKS]
-            spare = max(room[a] - 0.6 * radius, least) + max(room[b] - 0.6 * radius, least)
-            if apart(place_of(points, a), place_of(points, b)) ** 2 <= spare**2 + gap**2:
+            spare = max(nodes[ROOM, a] - 0.6 * radius, least)
+            spare += max(nodes[ROOM, b] - 0.6 * radius, least)
+            offset = minus(column_of(nodes, a), column_of(nodes, b))
+            if dot(offset, offset) <= spare**2 + gap**2:
                 break
         else:
             return False

@@ -45,10 +45,9 @@ def test_paths_and_parts_agree_with_scipy(limit, power):
     lengths = random.uniform(0.1, 1, edges.shape[1]) ** power
     lengths = lengths.astype(np.float32).astype(float)
     matrix = coo_matrix((lengths, tuple(edges)), shape=(400, 400))
-    begin, nowhere = np.full((2, 400), np.inf)
-    begin[7] = 0.0
+    nowhere, source = np.full(400, np.inf), (np.array([[7, -1]]), np.zeros(400))
     graph = graphs.undirected(400, *edges, lengths)
-    tree, _ = graphs.grow(graph, begin, nowhere, np.zeros(400), limit, 1.0, 0.0)
+    tree, _ = graphs.grow(graph, *source, nowhere, np.zeros(400), limit, 1.0, 0.0)
     assert 20 < np.isfinite(tree.cost).sum() < 400
     np.testing.assert_allclose(tree.cost, csgraph.dijkstra(matrix, False, 7, limit=limit))
     labels, expected = graphs.parts(400, *edges), csgraph.connected_components(matrix, False)[1]
@@ -63,7 +62,8 @@ def test_a_beam_bends_as_little_as_a_general_solver_finds(seed):
     point, normal = random.integers(1, 23, 40), random.normal(size=(40, 3))
     some_bend = green @ random.normal(size=(24, 3)) * 50
     bound = (normal * some_bend[point]).sum(axis=1) - random.uniform(0, 0.05, 40)
-    effort = bend(np.c_[bound, normal, point, point], 1e-10, shift := np.empty((24, 3)))
+    effort = bend(np.c_[bound, normal, point, point], 1e-10, rows := np.empty((3, 24)))
+    shift = rows.T
     assert ((normal * shift[point]).sum(axis=1) >= bound - 1e-9).all()
     values, vectors = np.linalg.eigh(green)
     rows = (vectors * np.sqrt(values.clip(0)))[point, :, None] * normal[:, None]
@@ -74,4 +74,4 @@ def test_a_beam_bends_as_little_as_a_general_solver_finds(seed):
 
 def test_a_beam_cannot_pass_both_sides_of_a_gap_that_is_too_narrow():
     planes = np.array([[0.1, 0, 1, 0, 0, 5], [0.1, 0, -1, 0, 0, 5]])
-    assert bend(planes, 1e-9, np.empty((11, 3))) == np.inf
+    assert bend(planes, 1e-9, np.empty((3, 11))) == np.inf
