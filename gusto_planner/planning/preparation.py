@@ -37,7 +37,7 @@ def prepare(scene: Scene) -> None:
     _prepare_system(System.of(scene), System.planned(walled or scene), clocks)
     state = scene.problem({}, {}).start
     for world in (scene.world, scene.world.still()):
-        _ = world.geometry, world.bounds  # each is built when first asked for
+        _ = world.geometry, world.bounds, world.turns  # each is built when first asked for
     prepare_routes(scene.world.still(), route_radii(scene, state)[1] + scene.clearance)
 
 

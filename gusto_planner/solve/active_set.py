@@ -13,8 +13,14 @@ from typing import NamedTuple
 import numpy as np
 
 from gusto_planner.compiled import IndexVector, Matrix, Tensor3, Vector, aligned, inner, leaf
-from gusto_planner.compiled.lanes import LANES, item, load, load_first, padded, splat, store
-from gusto_planner.solve.banded import blank_vector, solve_lower, solve_upper
+from gusto_planner.compiled.lanes import LANES, item, load, load_first, padded, store
+from gusto_planner.solve.banded import (
+    blank_vector,
+    clear,
+    solve_lower,
+    solve_lower_lanes,
+    solve_upper,
+)
 from gusto_planner.transcribe.linearization import Rows, long_dot
 
 SOLVED, TOO_MANY, STUCK = range(3)
@@ -28,7 +34,8 @@ class _Working(NamedTuple):
     """The held rows, in the order of `factor`. Row i's normal is `normals[slot[i]]`.
 
     Before `begin`, which is a multiple of `LANES`, a normal is zero and is not stored. `half` is
-    `factor⁻¹` times the rows' breaches by the free step. `trial`, `rest` and `right` are scratch.
+    `factor⁻¹` times the rows' breaches by the free step. The normals of joining rows are found
+    side by side in `batch`. `trial`, `rest` and `right` are scratch.
     """
 
     row: IndexVector
@@ -41,6 +48,7 @@ class _Working(NamedTuple):
     factor: Matrix
     rest: Vector
     right: Vector
+    batch: Matrix
 
 
 @inner
@@ -64,10 +72,10 @@ def hold_rows(
         np.empty(most, np.intp), np.arange(most), np.empty(most, np.intp),
         np.empty(most), np.empty(most), np.empty(most),
         aligned(most * length).reshape((most, length)), np.empty((most, most)),
-        np.zeros(padded(most)), descent,
+        np.zeros(padded(most)), descent, aligned(len(free) * LANES).reshape((len(free), LANES)),
     )  # fmt: skip
     joining, worst = np.empty(len(multipliers), np.intp), np.empty(2 * len(factor), np.intp)
-    solve_lower(factor, descent, free, 0)
+    solve_lower(factor, descent, free)
     scratch = free, np.empty(2 * len(factor)), joining, worst
     return _hold(held, factor, step, rows, tangents, multipliers, far, scratch)
 
@@ -91,9 +99,18 @@ def _hold(
     for round_ in range(_ROUNDS):
         if count + joiners > len(held.row):
             return TOO_MANY
-        for row in joining[:joiners]:
+        for number in range(joiners):
+            row, lane = joining[number], number % LANES
+            if lane == 0:
+                _solve_batch(
+                    held.batch,
+                    factor,
+                    rows,
+                    tangents,
+                    joining[number : min(number + LANES, joiners)],
+                )
             own, i = (rows, row) if row < first_tangent else (tangents, row - first_tangent)
-            _join(held, count, factor, free, own.stage[i], own.gradient[i], own.value[i])
+            _join(held, count, free, own.stage[i] * width, lane, own.value[i])
             held.row[count], held.weight[count] = row, multipliers[row]
             count = _settle(held, count + 1) if round_ else count + 1
         count = _settle(held, count)
@@ -141,24 +158,29 @@ def _find_worst(
 
 
 @leaf
-def _join(
-    held: _Working,
-    k: int,
-    factor: Tensor3,
-    free: Vector,
-    stage: int,
-    gradient: Vector,
-    value: float,
+def _solve_batch(
+    batch: Matrix, factor: Tensor3, rows: Rows, tangents: Rows, chosen: IndexVector
 ) -> None:
-    """Make a row the k-th that is held, and give the Gram matrix's factor one more row."""
-    normal, first, line = held.normals[held.slot[k]], stage * factor.shape[1], held.factor[k]
-    begin = first & -LANES
-    store(normal, (begin,), splat(0.0))
-    store(normal, (len(normal) - LANES,), splat(0.0))
-    held.right[first:].fill(0.0)
-    for j in range(len(gradient)):
-        held.right[np.uintp(first + j)] = gradient[j]
-    solve_lower(factor, held.right, normal, stage)
+    """Write the normals of a few `chosen` rows to the columns of `batch`."""
+    width, first_tangent, earliest = factor.shape[1], len(rows.stage), len(factor)
+    for row in chosen:
+        stage = rows.stage[row] if row < first_tangent else tangents.stage[row - first_tangent]
+        earliest = min(earliest, stage)
+    clear(batch, earliest * width & -LANES, len(batch))
+    for lane in range(len(chosen)):
+        row = chosen[lane]
+        own, i = (rows, row) if row < first_tangent else (tangents, row - first_tangent)
+        for j in range(2 * width):
+            batch[np.uintp(own.stage[i] * width + j), lane] = own.gradient[i, j]
+    solve_lower_lanes(factor, batch, earliest)
+
+
+@leaf
+def _join(held: _Working, k: int, free: Vector, first: int, lane: int, value: float) -> None:
+    """Make a row of the batch the k-th that is held, and give the Gram matrix's factor its row."""
+    normal, begin, line = held.normals[held.slot[k]], first & -LANES, held.factor[k]
+    for j in range(begin, len(normal)):
+        normal[np.uintp(j)] = item(held.batch, (j, lane))
     held.begin[k], excess = begin, value + long_dot(normal[begin:], free[begin:])
     for i in range(k):
         both = max(begin, held.begin[i])

@@ -14,7 +14,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gusto_planner.compiled import Matrix, Tensor3, Vector, aligned, inline, inner, leaf
+from gusto_planner.compiled import (
+    Matrix,
+    Tensor3,
+    Vector,
+    aligned,
+    inline,
+    inner,
+    leaf,
+)
 from gusto_planner.compiled.lanes import (
     LANES,
     item,
@@ -174,10 +182,10 @@ def _pivot_group(front: Front, j: int, end: int) -> bool:
 
 
 @leaf
-def solve_lower(factor: Tensor3, right: Vector, found: Vector, first_node: int) -> None:
-    """`found = L⁻¹ right` from `first_node` on, before which `right` is zero. It is used up."""
+def solve_lower(factor: Tensor3, right: Vector, found: Vector) -> None:
+    """`found = L⁻¹ right`, which uses `right` up."""
     nodes, width, half = len(factor), factor.shape[1], factor.shape[2] // 2
-    for node in range(first_node, nodes):
+    for node in range(nodes):
         at = node * width
         for j in range(width):
             sums = splat(0.0)
@@ -189,6 +197,33 @@ def solve_lower(factor: Tensor3, right: Vector, found: Vector, first_node: int) 
             for j in range(width):
                 sums -= item(found, (at + j,)) * load(factor, (node, j, half + i))
             store(right, (at + width + i,), sums)
+
+
+@leaf
+def solve_lower_lanes(factor: Tensor3, vectors: Matrix, first_node: int) -> None:
+    """`vectors = L⁻¹ vectors`, for one in each of `LANES` columns, all zero before `first_node`.
+
+    Like a `blank_vector`, it has rows to spare after the last node.
+    """
+    nodes, width, half = len(factor), factor.shape[1], factor.shape[2] // 2
+    for node in range(first_node, nodes):
+        at = node * width
+        for j in range(width - 1, -1, -1):
+            sums = splat(0.0)
+            for i in range(j + 1):
+                sums += item(factor, (node, j, i)) * load(vectors, (at + i, 0))
+            store(vectors, (at + j, 0), sums)
+        for i in range(0, width, _GROUP):
+            row, column = at + width + i, half + i
+            a, b = load(vectors, (row, 0)), load(vectors, (row + 1, 0))
+            c, d = load(vectors, (row + 2, 0)), load(vectors, (row + 3, 0))
+            for j in range(width):
+                known = load(vectors, (at + j, 0))
+                a -= item(factor, (node, j, column)) * known
+                b -= item(factor, (node, j, column + 1)) * known
+                c -= item(factor, (node, j, column + 2)) * known
+                d -= item(factor, (node, j, column + 3)) * known
+            _store_group(vectors, row, 0, (a, b, c, d))
 
 
 @leaf

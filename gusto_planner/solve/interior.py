@@ -230,7 +230,7 @@ def _direction(
         right[i] = -dual[i]
     for row in range(rows):
         sparse.add_row(C, row, -dz[row], right)
-    banded.solve_lower(factor, right, half, 0)
+    banded.solve_lower(factor, right, half)
     banded.solve_upper(factor, half, dx)
     for row in range(rows):
         ds[row] = -primal[row] - sparse.row_times(C, row, dx)

@@ -8,6 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from gusto_planner import ProblemError, Sphere, Status, World, plan
+from gusto_planner.compiled.lanes import LANES
 from gusto_planner.options import Stopped
 from gusto_planner.solve import banded, trust
 from gusto_planner.solve.convex import NOTHING, Region, Subproblem
@@ -96,7 +97,11 @@ def test_the_banded_factorisation_solves_and_finds_saddles(nodes, width, seed):
     factor, right = factorised(matrix), random.normal(size=size)
     given, half, found = (banded.blank_vector(factor) for _ in range(3))
     given[:size] = right
-    banded.solve_lower(factor, given, half, 0)
+    banded.solve_lower(factor, given, half)
+    many = np.zeros((len(half), LANES))
+    many[:size, 3] = right
+    banded.solve_lower_lanes(factor, many, 0)
+    assert many[:size, 3] == pytest.approx(half[:size])
     banded.solve_upper(factor, half, found)
     assert matrix @ found[:size] == pytest.approx(right)
     assert factorised(matrix - 1.001 * np.linalg.eigvalsh(matrix)[0] * np.eye(size)) is None
