@@ -14,8 +14,7 @@ from gusto_planner.grid import Grid
 from gusto_planner.models import FreeFlyer
 from gusto_planner.options import MAX_NODES
 from gusto_planner.problem import Problem
-from gusto_planner.search.guess.timing import Demand, accelerations, tumbles
-from gusto_planner.search.guess.ways import route_radii
+from gusto_planner.search.guess.timing import Demand, Flyer, tumbles
 
 MOST_TURN = 0.6
 """Radians that a free-flyer may turn in one interval, for one Runge-Kutta step to be accurate."""
@@ -30,9 +29,9 @@ _JUMP = 0.05
 """The best control may jump at a waypoint, so a later leg begins with this short an interval."""
 
 
-def stride_of(problem: Problem) -> float:
+def stride_of(problem: Problem, flyer: Flyer) -> float:
     """The length of an interval in which a robot of its size can wind round what it meets."""
-    return max(1.6 * (route_radii(problem)[1] + problem.clearance), 1e-9)
+    return max(1.6 * (flyer.radius + problem.clearance), 1e-9)
 
 
 def choose_grid(
@@ -45,12 +44,12 @@ def choose_grid(
     """
     model, total, count = problem.model, sum(times), float(_OTHER_MODELS_INTERVALS)
     length, early, late = sum(demand.lengths), False, False
-    if isinstance(model, FreeFlyer):
+    if (flyer := demand.flyer) and isinstance(model, FreeFlyer):
         spin = demand.spin * (still >= total) + 1.5 * sum(demand.turns) / total
         coupled = problem.constraints or model.body or total < 1.2 * sum(demand.floors)
         count = max(
             _COUPLED_INTERVALS if coupled else _FEWEST_INTERVALS,
-            min(length / stride_of(problem), MOST_FOR_LENGTH),
+            min(length / stride_of(problem, flyer), MOST_FOR_LENGTH),
             _INTERVALS_A_RADIAN * demand.winding,
             min(spin, model.max_angular_speed) * total / MOST_TURN,
             model.mean_motion * total / MOST_ORBIT,
@@ -58,8 +57,8 @@ def choose_grid(
         late = length > 0.75 * model.max_speed * total
         early = late or demand.speed > 0.25 * model.max_speed
     counts, cuts = _counts(times, count, nodes), 0
-    if early and nodes is None and isinstance(model, FreeFlyer):
-        ramp = model.max_speed / accelerations(model)[0]
+    if early and nodes is None and flyer:
+        ramp = flyer.max_speed / flyer.linear
         cuts = min(math.ceil(3 * times[0] / counts[0] / ramp), 4)
     return _grid(problem, *_even(np.array(counts), cuts, cuts if late else 0), np.array(times))
 
@@ -83,11 +82,9 @@ def _even(counts: IndexVector, early: int, late: int) -> tuple[IndexVector, Vect
                 pieces = max((early + k) >> k, 1)
             elif number == len(counts) - 1 and k >= count - 2:
                 pieces = max(late if k == count - 1 else (late + 1) // 2, 1)
+            own = (1.0 if k else first) / (first + count - 1)
             for _ in range(pieces):
-                leg[size], share[size] = (
-                    number,
-                    (1.0 if k else first) / (first + count - 1) / pieces,
-                )
+                leg[size], share[size] = number, own / pieces
                 size += 1
     return leg[:size], share[:size]
 

@@ -70,16 +70,16 @@ def free_points(target: Target, source: Array, world: World, radius: float) -> A
     closest = nearest("position", target, source)
     if isinstance(target, Near) and target.radius == 0:
         return closest[None]
-    half = (
-        np.full(len(source), target.radius)
-        if isinstance(target, Near)
-        else (target.max - target.min) / 2
-    )
+    if isinstance(target, Near):
+        halves = [target.radius] * len(source)
+    else:
+        halves = ((target.max - target.min) / 2).tolist()
     # In a set that is smaller than the robot, it matters little which point is taken.
-    small = norms(half) <= radius
-    needed = radius if small else radius + norms(closest - source)
-    if not half.any() or world.distance(closest[None])[0] >= needed:
+    small = math.hypot(*halves) <= radius
+    needed = radius if small else radius + math.dist(closest.tolist(), source.tolist())
+    if not any(halves) or world.distance(closest[None], None, 2 * needed + 1e-9)[0] >= needed:
         return closest[None]
+    half = np.array(halves)
     lattice = _lattice(len(source), 5 if small else 21 if len(source) == 2 else 9)
     center = middle(target)
     for _ in range(_ZOOMS):

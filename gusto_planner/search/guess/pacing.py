@@ -73,7 +73,7 @@ def paced(problem: Problem, paths: list[Array], nodes: int | None) -> InitialGue
     last_speed = min(model.max_speed, problem.approach.max_speed if problem.approach else math.inf)
     prices = *effort_weights(problem), problem.time_weight
     shortest, longest = problem.final_time
-    terms = _Terms(*prices, shortest, longest, last_speed, stride_of(problem))
+    terms = _Terms(*prices, shortest, longest, last_speed, stride_of(problem, flyer))
     velocities = np.array([start_part(problem, "velocity"), at_goal(problem, "velocity")])
     table, time, work = _timed(flyer, terms, *joined(paths), each, velocities)
     grid = graded_grid(problem, time, work, np.arange(each, len(time), each), nodes)

@@ -96,11 +96,13 @@ def _free_flyer_guesses(problem: Problem, options: Options, best_cost: BestCost)
         yield from _spares(_stopping_guesses(problem, options), best_cost)
         if best_cost() < math.inf:
             return
+    legs, plain = best or straight_legs(problem), None
     if best is not None:
-        yield _route_guess(problem, best, options)
-    legs = best or straight_legs(problem)
+        drawn = _along(problem, best, options.nodes)
+        yield Guess(lambda: drawn, sum(leg.effort for leg in best))
+        plain = None if options.nodes or aiming_rule(problem) else drawn
     quick = best_cost()
-    for guess in _searched_guesses(problem, legs, options, best_cost):
+    for guess in _searched_guesses(problem, legs, plain, options, best_cost):
         yield Guess(partial(replace, guess))
     # Under an aim, turning takes so much that the routes' efforts say nothing of what is to gain.
     if best_cost() < quick or (best_cost() < math.inf and aiming_rule(problem)):
@@ -131,12 +133,16 @@ def _along(problem: Problem, legs: list[Route], nodes: int | None) -> InitialGue
 
 
 def _searched_guesses(
-    problem: Problem, legs: list[Route], options: Options, best_cost: BestCost
+    problem: Problem,
+    legs: list[Route],
+    plain: InitialGuess | None,
+    options: Options,
+    best_cost: BestCost,
 ) -> Iterator[InitialGuess]:
     """Guesses that know what a ball in a still world does not: in time and in attitude by turns."""
     searches = [_while_unsolved(_pose_guesses(problem, legs, options), best_cost)]
     if problem.world.moving:
-        searches.insert(0, timed_guesses(problem, legs, options, best_cost))
+        searches.insert(0, timed_guesses(problem, legs, options, best_cost, plain))
     while searches:
         if (guess := next(search := searches.pop(0), None)) is not None:
             yield guess

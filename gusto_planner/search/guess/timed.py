@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from gusto_planner.arrays import Array, norms
+from gusto_planner.arrays import Array, dots, norms
 from gusto_planner.grid import InitialGuess
 from gusto_planner.models import FreeFlyer
 from gusto_planner.options import Options
@@ -16,12 +16,11 @@ from gusto_planner.problem import Problem
 from gusto_planner.search.guess.along import along_routes
 from gusto_planner.search.guess.grids import MOST_FOR_LENGTH, graded_grid, stride_of
 from gusto_planner.search.guess.legs import free_points, leg_targets, start_part
-from gusto_planner.search.guess.timing import effort_weights
+from gusto_planner.search.guess.timing import effort_weights, flyer_of
 from gusto_planner.search.guess.ways import route_radii
 from gusto_planner.search.route import Route
 from gusto_planner.search.route.polyline import arc_lengths
 from gusto_planner.search.timed import Task, TimedPath, search_flight
-from gusto_planner.system import System
 from gusto_planner.targets import Near, Target, nearest
 from gusto_planner.trajectory import hermite_weights
 
@@ -39,14 +38,19 @@ _FINE = 4
 
 
 def timed_guesses(
-    problem: Problem, legs: list[Route], options: Options, best_cost: Callable[[], float]
+    problem: Problem,
+    legs: list[Route],
+    options: Options,
+    best_cost: Callable[[], float],
+    quick: InitialGuess | None = None,
 ) -> Iterator[InitialGuess]:
     """A free-flyer's guesses from ever wider searches. `legs` lead through the still world.
 
-    `best_cost` is that of the best plan so far, or infinity.
+    `best_cost` is that of the best plan so far, or infinity. `quick` is the guess along `legs` on
+    the planner's own grid, if that has been drawn.
     """
     outer, thickest, _ = route_radii(problem)
-    plain = along_routes(problem, legs, None)
+    plain = quick or along_routes(problem, legs, None)
     for number, width in enumerate(_WIDTHS):
         cost = best_cost()
         if cost < (math.inf if width == _WIDTHS[-1] else _DEAR * _cost_of(problem, plain)):
@@ -67,8 +71,10 @@ def timed_guesses(
 
 
 def _cost_of(problem: Problem, guess: InitialGuess) -> float:
-    effort = (guess.control @ System.of(problem).control_weight() * guess.control).sum(axis=1)
-    return float(np.diff(guess.grid.time) @ ((effort[1:] + effort[:-1]) / 2 + problem.time_weight))
+    control, weight = guess.control, problem.cost.control_weight
+    effort = dots(control if weight is None else control @ weight, control)
+    steps = guess.grid.timing[:, 1]
+    return float(steps @ (effort[1:] + effort[:-1]) / 2 + problem.time_weight * guess.grid.time[-1])
 
 
 class _Search:
@@ -171,7 +177,7 @@ def _on_grid(problem: Problem, flights: list[TimedPath], nodes: int | None) -> I
     )
     stops, cubics = [flight.time[-1] for flight in flights], (knots, places, velocities)
     time = np.union1d(knots, np.linspace(0.0, knots[-1], _FINE * len(knots), endpoint=False))
-    work = _work(problem, time, *_motion(*cubics, time))
+    work = _work(stride_of(problem, flyer_of(model)), time, *_motion(*cubics, time))
     grid = graded_grid(problem, time, work, time.searchsorted(stops), nodes)
 
     routes = [Route(flight.position) for flight in flights]
@@ -193,10 +199,10 @@ def _motion(knots: Array, places: Array, velocities: Array, time: Array) -> tupl
     return values[:, 0], values[:, 1] / step
 
 
-def _work(problem: Problem, time: Array, position: Array, velocity: Array) -> Array:
+def _work(stride: float, time: Array, position: Array, velocity: Array) -> Array:
     """How many intervals the flight needs up to each time."""
     steps, changes = norms(np.diff(position, axis=0)), norms(np.diff(velocity, axis=0))
-    cruising = steps / max(stride_of(problem), steps.sum() / MOST_FOR_LENGTH)
+    cruising = steps / max(stride, steps.sum() / MOST_FOR_LENGTH)
     ramps = _RAMP_INTERVALS * changes / (norms(velocity).max() + 1e-12)
     ramps *= min(1.0, _MOST_FOR_RAMPS / (ramps.sum() + 1e-12))
     work = np.maximum(_EVEN_INTERVALS * np.diff(time) / time[-1], cruising) + ramps

@@ -33,7 +33,8 @@ Headings = Sequence[Sequence[float]]
 class Flyer(NamedTuple):
     """A free-flyer's figures, for compiled code. `inertia` has three rows, also in the plane.
 
-    `linear` and `angular` are the accelerations that it has in every direction.
+    `linear` and `angular` are the accelerations that it has in every direction. `radius` is that of
+    its largest sphere.
     """
 
     inertia: Matrix
@@ -42,6 +43,7 @@ class Flyer(NamedTuple):
     max_spin: float
     max_force: float
     max_torque: float
+    radius: float
     linear: float
     angular: float
 
@@ -49,13 +51,14 @@ class Flyer(NamedTuple):
 class Demand(NamedTuple):
     """What each leg asks of the vehicle: metres, radians, and by what angle the routes bend.
 
-    For a free-flyer, `floors` is roughly the least time of each leg, and the start has a `speed`
-    and a rate of `spin`.
+    If the vehicle is a `flyer`, `floors` is roughly the least time of each leg, and the start has a
+    `speed` and a rate of `spin`.
     """
 
     lengths: list[float]
     turns: list[float]
     winding: float
+    flyer: Flyer | None
     floors: list[float]
     speed: float
     spin: float
@@ -84,7 +87,10 @@ def flyer_of(model: FreeFlyer) -> Flyer:
         )
     inertia = np.array(model.inertia) if model.dimension == 3 else model.inertia * np.eye(3)
     limits = model.max_speed, model.max_angular_speed, model.max_force, model.max_torque
-    return Flyer(inertia, model.mass, *limits, force / model.mass, torque / model.largest_inertia)
+    radius = max(size for _, size in model.balls)
+    return Flyer(
+        inertia, model.mass, *limits, radius, force / model.mass, torque / model.largest_inertia
+    )
 
 
 def _usable(limit: float, weakest: float, strongest: float) -> float:
@@ -119,7 +125,7 @@ def most_effort(problem: Problem, cost: float) -> float:
 def demand_of(problem: Problem, lengths: list[float], turns: list[float], winding: float) -> Demand:
     """The demand of legs with these lengths and turns."""
     if not isinstance(model := problem.model, FreeFlyer):
-        return Demand(lengths, turns, winding, [], 0.0, 0.0)
+        return Demand(lengths, turns, winding, None, [], 0.0, 0.0)
     flyer, floors = flyer_of(model), []
     speed, spin = start_size(problem, "velocity"), start_size(problem, "angular_velocity")
     for leg, length in enumerate(lengths):
@@ -129,7 +135,7 @@ def demand_of(problem: Problem, lengths: list[float], turns: list[float], windin
         turning = least_time(turns[leg], flyer.max_spin, flyer.angular)
         floors.append(max(least_time(length, top, flyer.linear), turning))
     floors[0] = max(floors[0], speed / flyer.linear, spin / flyer.angular)
-    return Demand(lengths, turns, winding, floors, speed, spin)
+    return Demand(lengths, turns, winding, flyer, floors, speed, spin)
 
 
 def tumbles(problem: Problem, total: float) -> bool:
@@ -160,10 +166,11 @@ def durations(
     `total` is an estimate of the final time, for a vehicle that is no free-flyer.
     """
     model, (shortest, longest) = problem.model, problem.final_time
-    if isinstance(model, FreeFlyer):
+    if demand.flyer:
         weights, total = demand.floors, longest
         if shortest < longest:
             low = min(max(shortest, 1.1 * sum(weights), SHORTEST_GUESS), longest)
+            assert isinstance(model, FreeFlyer)
             if model.mean_motion:
                 total = transfer_time(problem, low)
             else:

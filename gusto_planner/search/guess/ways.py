@@ -6,7 +6,7 @@ import math
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import replace
-from functools import lru_cache
+from functools import lru_cache, partial
 from itertools import islice
 
 import numpy as np
@@ -128,8 +128,10 @@ def _legs_for(
 ) -> Iterator[list[Route]]:
     """The best route of every leg, and then each other route of one leg in turn."""
     world, targets = problem.world.still(), leg_targets(problem)
-    here, legs, others = start_part(problem, "position"), [], []
+    here, others = start_part(problem, "position"), []
+    legs: list[Route] = []
     for number, target in enumerate(targets):
+        own = partial(_leg_ceiling, ceiling, legs, number) if len(targets) > 1 else ceiling
         if "position" not in target:
             found = iter([Route(np.array([here, here]))])
         elif problem.approach is not None and number == len(targets) - 1:
@@ -146,7 +148,7 @@ def _legs_for(
                 goals,
                 check=options.check,
                 start_velocity=coast,
-                ceiling=ceiling,
+                ceiling=own,
             )
         legs.append(next(found))
         others.append(found)
@@ -156,6 +158,19 @@ def _legs_for(
         for route in found:
             if number == len(legs) - 1 or np.array_equal(route.points[-1], legs[number].points[-1]):
                 yield [*legs[:number], route, *legs[number + 1 :]]
+
+
+def _leg_ceiling(ceiling: Ceiling, legs: list[Route], number: int) -> float:
+    """The effort of a detour in one of these legs that takes as much as the whole flight may.
+
+    The leg has its share of the time. Rolling through its ends, a bend takes a quarter of the
+    effort that it takes from rest to rest.
+    """
+    if (whole := ceiling()) == math.inf or number >= len(legs):
+        return whole
+    sizes = [math.sqrt(max(leg.effort, 0.0)) for leg in legs]
+    share = max(sizes[number] / (sum(sizes) + 1e-300), 1 / len(legs))
+    return min(legs[number].effort + 4 * share**3 * whole, whole)
 
 
 def _coast(problem: Problem, goal: Array) -> Array | None:

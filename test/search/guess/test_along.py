@@ -6,6 +6,7 @@ from numpy.linalg import norm
 
 from gusto_planner import Near, rotations
 from gusto_planner.search.guess.along import along_routes
+from gusto_planner.search.guess.timing import most_effort
 from gusto_planner.search.guess.ways import straight_legs
 
 
@@ -25,6 +26,14 @@ def test_a_move_and_a_turn_are_cubics(trip):
 def test_a_free_time_balances_effort_against_its_weight(trip):
     guess = quick(trip([2, 0, 0], (1, 500), time_weight=0.01))
     assert guess.grid.time[-1] == pytest.approx((36 * 10**2 * 2**2 / 0.01) ** 0.25, rel=0.03)
+
+
+@pytest.mark.parametrize("final_time", [60, (1, 500), (1, 30)])
+def test_the_best_flights_cost_allows_just_its_own_effort(trip, final_time):
+    problem = trip([2, 0, 0], final_time, time_weight=0.01)
+    time = np.clip((36 * 10**2 * 2**2 / 0.01) ** 0.25, *problem.final_time)
+    cost = 12 * 10**2 * 2**2 / time**3 + 0.01 * time
+    assert most_effort(problem, cost) == pytest.approx(12 * 2**2)
 
 
 def test_a_tumble_loses_its_momentum_along_one_line_and_ends_at_the_goal(trip, robot):

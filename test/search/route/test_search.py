@@ -99,6 +99,23 @@ def test_both_ways_round_a_disc_come_cheaper_first():
         assert effort(route) == pytest.approx(12 * 4**2 + 192 * aside**2, rel=0.03)
 
 
+@pytest.mark.parametrize(("ceiling", "count"), [(300.0, 1), (420.0, 2)])
+def test_no_route_above_the_ceiling_is_given(ceiling, count):
+    world = World([Sphere([2, 0.2], 0.6)])  # The two ways take efforts of 261 and 384.
+    assert len(list(search(world, 0.2, [0, 0], [4, 0], ceiling=lambda: ceiling))) == count
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_the_first_route_is_about_the_best_although_few_ways_are_sought_for_it(seed):
+    world, random = clutter(seed, 2 + seed % 2), np.random.default_rng(seed)
+    prepare_routes(world, 0.2)
+    points = random.uniform(0, 5, (100, world.dimension))
+    points = points[world.distance(points) > 0.2]
+    for start, goal in zip(points[:6], points[6:12], strict=True):
+        efforts = [route.effort for route in routes(world, 0.2, start, goal)]
+        assert efforts[0] <= 1.04 * min(efforts)  # A roadmap overstates lengths.
+
+
 def test_a_free_line_is_followed_by_the_other_way_round():
     found = list(search(World([Sphere([2, 0.55], 0.3)]), 0.2, [0, 0], [4, 0]))
     assert len(found) == 2
