@@ -112,8 +112,8 @@ def nearest(name: str, target: Target, value: Array) -> Array:
         )
     attitude = name == "orientation"
     offset = rotations.between(target.center, value) if attitude else value - target.center
-    if (size := math.hypot(*offset.tolist())) > target.radius:
-        offset = offset * (target.radius / size)
+    if (away := math.hypot(*offset.tolist())) > target.radius:
+        offset = offset * (target.radius / away)
     if attitude:
         return rotations.multiply(target.center, rotations.from_rotation_vector(offset))
     return np.asarray(target.center + offset)

@@ -131,7 +131,7 @@ def test_a_command_has_its_kernels_compiled_by_workers_and_still_sees_their_erro
 
 def test_a_kernel_that_compiled_code_calls_is_not_stored_where_the_last_release_has_its_entry():
     from gusto_planner.compiled.internals import entry_file
-    from gusto_planner.search.guess.attitude import assemble
+    from gusto_planner.search.route.polyline import lay_along
 
-    released = type(cache := assemble.callee._cache)("assemble", assemble.digest, False).file(())
-    assert len({cache.file(()), released, entry_file("assemble", assemble.digest, ())}) == 3
+    released = type(cache := lay_along.callee._cache)("lay_along", lay_along.digest, False).file(())
+    assert len({cache.file(()), released, entry_file("lay_along", lay_along.digest, ())}) == 3

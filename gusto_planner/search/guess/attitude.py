@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gusto_planner.arrays import Array
-from gusto_planner.compiled import Matrix, Vector, kernel, leaf
+from gusto_planner.compiled import Matrix, Vector, inner, kernel, leaf
 from gusto_planner.models import FreeFlyer, Model
 from gusto_planner.problem import Problem
 from gusto_planner.rotations import as_quaternion, lifted
@@ -203,7 +203,7 @@ def less_drift(model: FreeFlyer, state: Array, control: Array) -> tuple[Array, A
     return state, control
 
 
-@kernel
+@inner
 def assemble(
     flyer: Flyer, start: Vector, motion: Matrix, rotation: Matrix
 ) -> tuple[Matrix, Matrix]:

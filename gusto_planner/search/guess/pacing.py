@@ -77,8 +77,8 @@ def paced(problem: Problem, paths: list[Array], nodes: int | None) -> InitialGue
     velocities = np.array([start_part(problem, "velocity"), at_goal(problem, "velocity")])
     table, time, work = _timed(flyer, terms, *joined(paths), each, velocities)
     grid = graded_grid(problem, time, work, np.arange(each, len(time), each), nodes)
-    rows = _sampled(flyer.inertia, table, time, grid.time, model.dimension)
-    return InitialGuess(grid, *less_drift(model, *assemble(flyer, problem.start, *rows)))
+    flight = _sampled(flyer, problem.start, table, time, grid.time, model.dimension)
+    return InitialGuess(grid, *less_drift(model, *flight))
 
 
 @kernel
@@ -233,9 +233,9 @@ def _count_work(table: Matrix, time: Vector, stride: float, work: Vector) -> Non
 
 @kernel
 def _sampled(
-    inertia: Matrix, table: Matrix, time: Vector, when: Vector, axes: int
+    flyer: Flyer, start: Vector, table: Matrix, time: Vector, when: Vector, axes: int
 ) -> tuple[Matrix, Matrix]:
-    """The rows that `assemble` takes, at some times.
+    """States and controls at some times.
 
     An acceleration is the mean about its node, since a path's own is as rough as its corners.
     """
@@ -255,11 +255,13 @@ def _sampled(
         early, following = max(k - 1, 0), min(k + 1, last)
         rate = 1 / (when[following] - when[early])
         push = minus(triple_at(nodes[following], 7), triple_at(nodes[early], 7))
-        twist = times(inertia, minus(triple_at(nodes[following], 10), triple_at(nodes[early], 10)))
+        twist = times(
+            flyer.inertia, minus(triple_at(nodes[following], 10), triple_at(nodes[early], 10))
+        )
         for a in range(axes):
             motion[k, a], motion[k, axes + a] = nodes[k, a], nodes[k, 7 + a]
             motion[k, 2 * axes + a] = rate * push[a]
         for a in range(3):
             rotation[k, a], rotation[k, 3 + a] = nodes[k, 10 + a], rate * twist[a]
         set_attitude(rotation[k], attitude_of(nodes[k, :7]))
-    return motion, rotation
+    return assemble(flyer, start, motion, rotation)

@@ -141,7 +141,7 @@ def _advance(
 
     Returns its number, its state and its effort. The state is loose if the `steps` ran out.
     """
-    table, count = bands.table, len(bands.shares)
+    table, count, ball = bands.table, len(bands.shares), ways.radius
     picks = np.empty((most_picks(g) + 6 * count, PICK_COLUMNS))
     room, squeezed, stack = np.empty(count), np.empty(count, np.bool_), new_stack()
     while steps:
@@ -163,12 +163,16 @@ def _advance(
             for row in range(first, size):
                 picks[row, POINT], room[i] = i, min(room[i], picks[row, DISTANCE])
         if table[k, _STEPS]:
-            _mark_squeezes(picks[:size], ways.radius, squeezed)
+            _mark_squeezes(picks[:size], ball, squeezed)
         _step(bands, k, picks[:size], place_of(ways.velocity, 0), room[0], room[-1])
-        if table[k, _STATE] == _READY and not _is_clear(
-            g, ways.radius, points, room, squeezed, stack
-        ):
-            table[k, _STATE] = _STUCK
+        # Check the stretches of a settled band that its samples do not vouch for.
+        for i in range(count - 1):
+            a, b, ready = place_of(points, i), place_of(points, i + 1), table[k, _STATE] == _READY
+            grazes = least_between(room[i], room[i + 1], apart(a, b)) < GRAZES * ball
+            if ready and (grazes or squeezed[i] or squeezed[i + 1]):
+                clear = min(room[i], room[i + 1]) > 0
+                if not (clear and passes(g, ball, a, b, room[i], room[i + 1], True, stack)):
+                    table[k, _STATE] = _STUCK
     return 0, _LOOSE, 0.0
 
 
@@ -190,21 +194,6 @@ def _lay(ways: Ways, bands: Bands, seen: int) -> None:
         table[_LINE, _STATE], table[_LINE, _EFFORT] = _LOOSE, least_effort(length, speed)
         if seen == 1:
             table[_LINE, _STATE], table[_LINE, _STEPS] = _GIVEN, 1
-
-
-@leaf
-def _is_clear(
-    g: Geometry, ball: float, points: Matrix, room: Vector, squeezed: Flags, stack: Matrix
-) -> bool:
-    """Check the stretches of a settled band that its samples do not vouch for."""
-    for i in range(len(points) - 1):
-        a, b = place_of(points, i), place_of(points, i + 1)
-        grazes = least_between(room[i], room[i + 1], apart(a, b)) < GRAZES * ball
-        if grazes or squeezed[i] or squeezed[i + 1]:
-            clear = min(room[i], room[i + 1]) > 0
-            if not (clear and passes(g, ball, a, b, room[i], room[i + 1], True, stack)):
-                return False
-    return True
 
 
 @leaf

@@ -16,9 +16,9 @@ from gusto_planner.arrays import Array
 from gusto_planner.compiled import IndexMatrix, IndexVector, Matrix, Vector, inner, kernel, leaf
 from gusto_planner.search.route.graphs import Tree, grow, pop, push, undirected
 from gusto_planner.search.route.polyline import arc_lengths, joined, least_effort, line_effort
-from gusto_planner.search.route.probe import Probe, column_of
+from gusto_planner.search.route.probe import Probe, column_of, new_stack, passes
 from gusto_planner.search.route.roadmap import Roadmap
-from gusto_planner.search.route.trip import LINKS, ROOM, Trip, link
+from gusto_planner.search.route.trip import ROOM, Trip, nearest_nodes
 from gusto_planner.world.geometry import Geometry
 from gusto_planner.world.triples import (
     Triple,
@@ -32,6 +32,8 @@ from gusto_planner.world.triples import (
 )
 
 MOST_WAYS = 6
+_LINKS = 8
+"""Each end of a trip joins the roadmap at this many of its nearest nodes, where it can."""
 _LONGEST = 1.6
 """No way is longer than this many times the shortest, give or take two cells."""
 _MOST_PLATEAUS = 48
@@ -49,8 +51,9 @@ FOUND, SOUGHT, SHORTEST, LIMIT = range(4)
 class Ways(NamedTuple):
     """A few polylines that differ in how they pass the obstacles, found as they are wanted.
 
-    Way `k` has the `vertices` from `cuts[k]` up to `cuts[k + 1]`. `velocity` is the start's, as one
-    row, and `radius` the ball's.
+    `links` has a row of nodes for each end of the trip, in which -1 stands for none. Way `k` has
+    the `vertices` from `cuts[k]` up to `cuts[k + 1]`. `velocity` is the start's, as one row, and
+    `radius` the ball's.
     """
 
     roadmap: Roadmap
@@ -76,7 +79,7 @@ def ways_through(
     ways = Ways(
         roadmap,
         trip,
-        np.empty((ends, LINKS), np.intp),
+        np.empty((ends, _LINKS), np.intp),
         np.empty((2 * roadmap.nodes.shape[1] + _SPARE_VERTICES, axes)),
         np.zeros(MOST_WAYS + 2, np.intp),
         np.empty((MOST_WAYS, _MARKS), np.intp),
@@ -123,8 +126,15 @@ def all_polylines(probe: Probe, ways: Ways) -> list[Array]:
 @kernel
 def _find(g: Geometry, ways: Ways, reach: float, effort: float, alone: bool) -> None:
     """Link the ends to the roadmap, unless `reach` is zero, and `seek`."""
-    if reach:
-        link(g, ways.radius, ways.trip, ways.roadmap.nodes, reach, ways.links)
+    nodes, ends, links, stack = ways.roadmap.nodes, ways.trip.points, ways.links, new_stack()
+    for end in range(len(ends) if reach else 0):
+        here, room = place_of(ends, end), ways.trip.room[end]
+        nearest_nodes(nodes, here, reach, links[end])
+        for k, node in enumerate(links[end]):
+            if node >= 0:
+                there = column_of(nodes, node)
+                if not passes(g, ways.radius, here, there, room, nodes[ROOM, node], True, stack):
+                    links[end, k] = -1
     seek(ways, effort, alone)
 
 
