@@ -33,6 +33,7 @@ _PRIVATE = (
     "codegen.JITCPUCodegen.magic_tuple", "registry.CPUDispatcher.get_call_template",
     "registry.cpu_target.target_context", "runtime.rtsys.initialize", "cpu.CPUTargetOptions._nrt",
     "cpu.CPUTargetOptions.no_cpython_wrapper", "cpu.CPUTargetOptions.no_cfunc_wrapper",
+    "codegen.JITCodeLibrary._optimize_final_module", "compiler.Compiler.compile_extra",
 )  # fmt: skip
 _changes: list[Exception] = []
 
@@ -63,7 +64,8 @@ def dispatcher(function: Any, digest: str, role: str) -> Any:
     """Numba's dispatcher of a function in one of the roles of `OPTIONS`, cached by its digest."""
     if not uses_store():
         return _with_numbas_cache(function, f"{role}_{digest[:24]}")
-    made = numba.njit(no_cfunc_wrapper=True, **OPTIONS[role])(function)
+    pipeline = {} if role == "entry" else {"pipeline_class": _helper_pipeline()}
+    made = numba.njit(no_cfunc_wrapper=True, **OPTIONS[role], **pipeline)(function)
     # Numba would compile a function once more for each literal number that it is called with.
     template = made.get_call_template
     made.get_call_template = lambda kinds, named: template(
@@ -71,6 +73,32 @@ def dispatcher(function: Any, digest: str, role: str) -> Any:
     )
     made._cache = _Cache(function.__name__, digest, role == "entry")
     return made
+
+
+@cache
+def _helper_pipeline() -> Any:
+    """Numba's compiler for a function that only compiled code calls, which stops at its bitcode.
+
+    Each entry optimises and assembles its own copy, so doing that here too is wasted.
+    """
+
+    class Library(numba.core.codegen.JITCodeLibrary):  # type: ignore[misc]
+        def _optimize_final_module(self) -> None:
+            self._shared_module = self._final_module.clone()
+            for function in self._shared_module.functions:
+                if not function.is_declaration and function.linkage.name == "external":
+                    function.linkage = "linkonce_odr"
+            for function in self._final_module.functions:
+                if not function.is_declaration:
+                    function.linkage = "available_externally"
+
+    class Pipeline(numba.core.compiler.Compiler):  # type: ignore[misc]
+        def compile_extra(self, function: Any) -> Any:
+            self.state.library = Library(self.state.targetctx.codegen(), function.__name__)
+            self.state.library.enable_object_caching()
+            return super().compile_extra(function)
+
+    return Pipeline
 
 
 def inlined(function: Any) -> Any:
