@@ -15,6 +15,7 @@ from types import FunctionType
 from typing import Any
 
 import numba
+from llvmlite import ir
 
 from gusto_planner.compiled import store
 
@@ -34,7 +35,10 @@ _PRIVATE = (
     "registry.cpu_target.target_context", "runtime.rtsys.initialize", "cpu.CPUTargetOptions._nrt",
     "cpu.CPUTargetOptions.no_cpython_wrapper", "cpu.CPUTargetOptions.no_cfunc_wrapper",
     "codegen.JITCodeLibrary._optimize_final_module", "compiler.Compiler.compile_extra",
+    "base.BaseContext.populate_array", "pythonapi.EnvironmentManager.add_const",
+    "cgutils.alloca_once_value", "cgutils.get_or_insert_function", "cgutils.is_null",
 )  # fmt: skip
+_ADAPTOR = "adapt_ndarray_to_python_acqref"
 _changes: list[Exception] = []
 
 
@@ -49,7 +53,8 @@ def _probe() -> None:
     try:
         attrgetter(*_PRIVATE)(numba.core)
         attrgetter("_cache.load_overload", "_cache.save_overload")(numba.njit(lambda: None))
-    except AttributeError as error:
+        numba.core.runtime._nrt_python.c_helpers[_ADAPTOR]
+    except (AttributeError, KeyError) as error:
         _give_up(error)
 
 
@@ -101,16 +106,54 @@ def _helper_pipeline() -> Any:
     return Pipeline
 
 
-def inlined(function: Any) -> Any:
-    """A function that Numba copies into its caller, so that the two are compiled only once."""
-    return numba.njit(inline="always")(function)
+def dtype_of(kind: Any) -> Any:
+    """NumPy's dtype for Numba's type of an array."""
+    return numba.np.numpy_support.as_dtype(kind.dtype)
+
+
+def constant(value: Any, c: Any) -> Any:
+    """Code for a Python object that an entry keeps, in the boxing context `c`."""
+    return c.env_manager.read_const(c.env_manager.add_const(value))
+
+
+def borrowed_array(kind: Any, data: Any, shape: list[Any], strides: list[Any], c: Any) -> Any:
+    """Code for an array that has no owner, so that no reference to it is counted."""
+    array = c.context.make_array(kind)(c.context, c.builder)
+    data = c.builder.bitcast(data, array.data.type)
+    c.context.populate_array(
+        array, data=data, shape=shape, strides=strides, itemsize=strides[-1], meminfo=None
+    )
+    return array._getvalue()
+
+
+def box_array(kind: Any, value: Any, ndarray: Any, c: Any) -> Any:
+    """Numba's code for handing an array to Python, less its lookup of the class `ndarray`.
+
+    A view of a borrowed array has no owner to keep its memory, so it is copied.
+    """
+    builder, cgutils, word = c.builder, numba.core.cgutils, ir.IntType(32)
+    place = builder.bitcast(cgutils.alloca_once_value(builder, value), ndarray.type)
+    arguments = (
+        place,
+        ndarray,
+        word(kind.ndim),
+        word(int(kind.mutable)),
+        constant(dtype_of(kind), c),
+    )
+    signature = ir.FunctionType(ndarray.type, [argument.type for argument in arguments])
+    adapt = cgutils.get_or_insert_function(builder.module, signature, f"NRT_{_ADAPTOR}")
+    result = cgutils.alloca_once_value(builder, boxed := builder.call(adapt, arguments))
+    owner = c.context.make_array(kind)(c.context, builder, value).meminfo
+    with builder.if_then(cgutils.is_null(builder, owner), likely=False):
+        builder.store(c.pyapi.call_method(boxed, "copy"), result)
+        c.pyapi.decref(boxed)
+    c.context.nrt.decref(builder, kind, value)
+    return builder.load(result)
 
 
 def _with_numbas_cache(function: Any, tag: str) -> Any:
     """Numba names a cache file after the function, so a digest in that name keeps it fresh."""
-    file = getattr(sys.modules[function.__module__], "__file__", "")  # A flat entry has none.
-    code = function.__code__.replace(co_filename=file)
-    twin = FunctionType(code, function.__globals__, None, function.__defaults__)
+    twin = FunctionType(function.__code__, function.__globals__, None, function.__defaults__)
     twin.__qualname__ = f"{function.__name__}_{tag}"
     try:
         return numba.njit(cache=True, **_PUBLIC)(twin)

@@ -19,7 +19,6 @@ from typing import Any, TypeVar, cast
 import numpy as np
 
 from gusto_planner.compiled import lanes, store
-from gusto_planner.compiled.flat import Flat, flatten
 from gusto_planner.compiled.signatures import annotations_of, conformed, numba_type
 
 _F = TypeVar("_F", bound=Callable[..., Any])
@@ -132,11 +131,11 @@ class Kernel(_Compiled):
     def __call__(self, *arguments: Any) -> Any:
         entry = self._entry or self.load()
         try:
-            return entry(*arguments)
+            return entry(arguments)
         except TypeError:
             if len(arguments) != len(annotations := annotations_of(self._function)):
                 raise
-            return entry(*map(conformed, annotations, arguments))
+            return entry(tuple(map(conformed, annotations, arguments)))
 
     @cached_property
     def callee(self) -> Any:
@@ -150,31 +149,46 @@ class Kernel(_Compiled):
         """Whether the kernel has yet to be compiled into the store."""
         if self._entry is not None or is_interpreted() or not _numba().uses_store():
             return False
-        name = _numba().entry_file(self._flat.function.__name__, self.digest, self._signature)
-        return not store.has(name)
+        return not store.has(_numba().entry_file(self._name, self._entry_digest, self._signature))
 
     def load(self) -> Any:
-        """The machine code behind a check of the arguments' types."""
+        """The machine code behind a check of the arguments' types. It takes them as one tuple."""
         if self._entry is None and is_interpreted():
-            self._entry = self._function
+            self._entry = lambda arguments: self._function(*arguments)
         elif self._entry is None:
             began = time.perf_counter()
             if loading.on_missing and self.is_missing():
                 loading.on_missing(self)
-            dispatcher = _numba().dispatcher(self._flat.function, self.digest, "entry")
-            dispatcher.compile(self._signature)
-            dispatcher.disable_compile()
-            self._entry = self._flat.caller(dispatcher)
+            self._entry = self._own_entry() if _numba().uses_store() else self._numbas_entry()
             loading.seconds += time.perf_counter() - began
         return self._entry
 
-    @cached_property
-    def _flat(self) -> Flat:
-        return flatten(self._function, _numba().inlined(self._function))
+    def _own_entry(self) -> Any:
+        from gusto_planner.compiled.boundary import entry_of
+
+        entry = entry_of(self, self._name)
+        self._dispatcher = _numba().dispatcher(entry, self._entry_digest, "entry")
+        return self._dispatcher.compile(self._signature)
+
+    def _numbas_entry(self) -> Any:
+        dispatcher = _numba().dispatcher(self._function, self.digest, "entry")
+        dispatcher.compile(tuple(map(numba_type, annotations_of(self._function))))
+        dispatcher.disable_compile()
+        return lambda arguments: dispatcher(*arguments)
 
     @property
+    def _name(self) -> str:
+        return f"enter_{self._function.__name__}"
+
+    @cached_property
+    def _entry_digest(self) -> str:
+        return f"{self.digest} {_source_digest('boundary.py', 'internals.py')}"
+
+    @cached_property
     def _signature(self) -> tuple[Any, ...]:
-        return tuple(map(numba_type, self._flat.annotations))
+        from gusto_planner.compiled.boundary import crossing_of
+
+        return (crossing_of([*map(numba_type, annotations_of(self._function))]),)
 
 
 def _facts(code: CodeType, names: dict[str, Any]) -> Iterator[Any]:
@@ -194,16 +208,18 @@ def _fact(value: Any) -> Any:
     if isinstance(value, np.ndarray):
         return value.dtype.str, value.tolist()
     if getattr(value, "__module__", None) == lanes.__name__:
-        return value.__name__, _simd_digest()
+        return value.__name__, _source_digest("simd.py"), lanes.LANES
     if isinstance(value, type | ModuleType) or callable(value):
         return getattr(value, "__name__", None), _layout(value)
     return value
 
 
 @cache
-def _simd_digest() -> str:
-    source = Path(lanes.__file__).with_name("simd.py").read_bytes()
-    return hashlib.sha256(source + bytes([lanes.LANES])).hexdigest()
+def _source_digest(*names: str) -> str:
+    """A hash of some files of this folder that write machine code."""
+    return hashlib.sha256(
+        b"".join(Path(__file__).with_name(n).read_bytes() for n in names)
+    ).hexdigest()
 
 
 def _layout(kind: Any) -> Any:

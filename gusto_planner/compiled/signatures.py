@@ -37,19 +37,24 @@ def annotations_of(owner: Any) -> tuple[Any, ...]:
 
 @cache
 def numba_type(annotation: Any) -> Any:
-    """The Numba type of a number or an array."""
+    """The Numba type of a number, an array or a named tuple."""
     from numba import from_dtype, types
 
     if hasattr(annotation, "__metadata__"):
         dtype, axes = annotation.__metadata__
         return types.Array(from_dtype(np.dtype(dtype)), axes, "C")
+    if hasattr(annotation, "_fields"):
+        return types.BaseTuple.from_types(
+            [*map(numba_type, annotations_of(annotation))], annotation
+        )
     return {float: types.float64, int: types.intp, bool: types.boolean}[annotation]
 
 
 def conformed(annotation: Any, value: Any) -> Any:
     """`value` in exactly its annotated type. An array is copied only if it has another."""
     if hasattr(annotation, "__metadata__"):
-        return np.require(value, annotation.__metadata__[0], ["C", "A", "W", "E"])
+        dtype = annotation.__metadata__[0]
+        return np.require(value, dtype, ["C", "A", "W", "E"]).view(dtype)
     if hasattr(annotation, "_fields"):
         return annotation(*map(conformed, annotations_of(annotation), value))
     return annotation(value)

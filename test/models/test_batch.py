@@ -29,3 +29,25 @@ def test_values_and_jacobians_match_casadi(values, rows):
         value, jacobian = reference(3.0, point)
         np.testing.assert_allclose(found[0][row], value.full()[:, 0], rtol=1e-12)
         np.testing.assert_allclose(found[1][row], jacobian.full(), rtol=1e-12)
+
+
+@pytest.mark.parametrize("values", [COMMON[:4], RARE], ids=["common", "rare"])
+def test_arguments_side_by_side_and_sums_give_the_same(values):
+    gain, points = ca.SX.sym("gain"), np.random.default_rng(0).uniform(0.1, 1, (30, 3))
+    batch, sums = Batch([gain, W], [gain * values]), np.ones((30, values.numel()))
+    apart = batch(points[:, :1], points[:, 1:])[0]
+    batch.add_to(sums, points)
+    assert batch(points)[0] == pytest.approx(apart) and sums == pytest.approx(apart + 1)
+    assert batch(points[:0])[0].shape == (0, values.numel())
+
+
+@pytest.mark.parametrize("squash", [ca.tanh, ca.erf], ids=["common", "rare"])
+def test_a_chain_hands_each_rows_state_to_the_next(squash):
+    push, pushes = ca.SX.sym("push"), np.random.default_rng(0).normal(size=(60, 1))
+    outputs = [ca.vertcat(squash(push - X * Y), -X), X / 2]
+    found = Batch([W, push], outputs, chained=True)(np.array([[0.3, 0.4]]), pushes)
+    step, state = ca.Function("step", [W, push], outputs), [0.3, 0.4]
+    for row in range(len(pushes)):
+        state, half = step(state, pushes[row])
+        assert found[0][row] == pytest.approx(state.full()[:, 0])
+        assert found[1][row] == pytest.approx(float(half))
