@@ -1,7 +1,7 @@
 """The decorators that compile a function. Numba is imported when the first one is called.
 
 All compiled code runs without the GIL, and divides by zero as NumPy does. It checks no index: set
-`NUMBA_BOUNDSCHECK=1` to have it do so, or `NUMBA_DISABLE_JIT=1` to run the same source as Python.
+`NUMBA_BOUNDSCHECK=1` to check all but those of lanes, or `NUMBA_DISABLE_JIT=1` to run it as Python.
 """
 
 from __future__ import annotations
