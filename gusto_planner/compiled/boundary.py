@@ -170,6 +170,7 @@ def _write(kind: Any, value: Any, c: Any) -> Any:
         c.pyapi.tuple_setitem(parts, i, _write(own, builder.extract_value(value, i), c))
     if not isinstance(kind, types.BaseNamedTuple):
         return parts
-    named = c.pyapi.call(internals.constant(kind.instance_class, c), parts)
+    make, owner = (internals.constant(each, c) for each in (tuple.__new__, kind.instance_class))
+    named = c.pyapi.call_function_objargs(make, [owner, parts])
     c.pyapi.decref(parts)
     return named

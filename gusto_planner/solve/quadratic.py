@@ -53,11 +53,10 @@ def minimise(
     at: Linearization, exact: Tensor3, duals: Multipliers, tries: Matrix
 ) -> tuple[int, int, Answer]:
     """Solve with the first of some `tries` that is no saddle. How that ended, and which it was."""
-    status, tried, change, *found = _minimise(
+    return _minimise(
         at.gradient, exact, at.hessian, at.defect, at.jacobian, at.equalities, at.rows, at.balls,
         at.share, at.far, duals, tries,
     )  # fmt: skip
-    return status, tried, Answer(change, Multipliers(*found))
 
 
 @kernel
@@ -74,7 +73,7 @@ def _minimise(
     far: float,
     duals: Multipliers,
     tries: Matrix,
-) -> tuple[int, int, Matrix, Matrix, Vector, Vector, Vector]:
+) -> tuple[int, int, Answer]:
     stages, width, tangents = len(defect), len(share), springs.tangent_rows(balls, far)
     every = (
         springs.on_equalities(defect, jacobian, ends, share, duals),
@@ -95,11 +94,9 @@ def _minimise(
             )
             springs.write_loads(every[0], width, step, loads)
             break
-    return (
-        status, tried, step[: (stages + 1) * width].reshape((stages + 1, width)),
-        loads[: defect.size].reshape(defect.shape), loads[defect.size :],
-        multipliers[:split], multipliers[split:],
-    )  # fmt: skip
+    costate, change = loads[: defect.size].reshape(defect.shape), step[: (stages + 1) * width]
+    found = Multipliers(costate, loads[defect.size :], multipliers[:split], multipliers[split:])
+    return status, tried, Answer(change.reshape((stages + 1, width)), found)
 
 
 @leaf

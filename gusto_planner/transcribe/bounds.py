@@ -63,11 +63,10 @@ def bound_table(
         first = ends[-2] + 1 if len(ends) > len(waypoints) + 1 else 0
         more += _approach(problem, block, stage, first, scale)
     limits = tabulate(_limits(block, stage) + more) if more else limit_table(block, stage)
-    table = with_ends(
+    return with_ends(
         limits, problem.start, block.states, np.array(numbers), nodes, scale, grid.time, grid.ends,
         stage.time_column if grid.free else -1, *problem.final_time,
     )  # fmt: skip
-    return Table(*table)
 
 
 @lru_cache(maxsize=64)

@@ -2,11 +2,9 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 
-from gusto_planner.compiled import Flags, Matrix, Tensor3, Vector, inner, kernel, leaf
+from gusto_planner.compiled import Matrix, Tensor3, Vector, kernel, leaf
 from gusto_planner.transcribe.affine import Table, linearise_bounds
 from gusto_planner.transcribe.contacts import CONTACT, Body, Contacts, find_contacts
 from gusto_planner.transcribe.curves import Curves
@@ -14,7 +12,7 @@ from gusto_planner.transcribe.linearization import LIMIT_TOLERANCE, Balls, Rows,
 from gusto_planner.transcribe.margins import Margins
 from gusto_planner.transcribe.normals import turn_normals
 from gusto_planner.transcribe.obstacles import write_contact_rows
-from gusto_planner.transcribe.smooth_rules import write_rule_rows
+from gusto_planner.transcribe.smooth_rules import Sampled, write_rule_rows
 from gusto_planner.world.geometry import Geometry
 
 Breaches = tuple[float, float, float, float, float, bool, bool]
@@ -27,9 +25,7 @@ def linearise_constraints(
     defect: Matrix,
     jacobian: Tensor3,
     curves: Curves,
-    rule_values: Matrix,
-    rule_gradients: Tensor3,
-    rules_on_state: Flags,
+    rules: Sampled,
     bounds: Table,
     world: Geometry,
     body: Body,
@@ -38,8 +34,8 @@ def linearise_constraints(
     tolerances: Vector,
     sliding: bool,
     far: float,
-) -> tuple[Any, Any, Any, Contacts, Vector, Breaches]:
-    """The fields of the equalities, the rows and the balls; the contacts; each ball's excess.
+) -> tuple[Rows, Rows, Balls, Contacts, Vector, Breaches]:
+    """The equalities, the rows, the balls and the contacts; each ball's excess; and their sums.
 
     The rows are those of the bounds, the rules and the contacts, in turn.
     `tolerances` has one number for each of those kinds of row. A bound or a rule that is kept by
@@ -49,10 +45,10 @@ def linearise_constraints(
     if len(body.radii):
         contacts, pace = find_contacts(world, body, curves.value, margins, length, sliding)
         turn_normals(contacts, sliding, pace, len(defect), length)
-    spare = rule_values.size + len(contacts)
+    spare = rules.value.size + len(contacts)
     ends, rows, balls = linearise_bounds(bounds, curves, jacobian.shape[2], spare, far)
     first_rule, first_contact = len(rows.stage) - spare, len(rows.stage) - len(contacts)
-    write_rule_rows(curves, rule_values, rule_gradients, rules_on_state, far, rows, first_rule)
+    write_rule_rows(curves, rules, far, rows, first_rule)
     write_contact_rows(curves, body, contacts, length, rows)
     excess, worst = np.empty(len(balls.stage)), np.zeros((2, len(defect)))
     breaches = _measure(
@@ -69,13 +65,7 @@ def linearise_constraints(
         worst[0],
         worst[1],
     )
-    return _plain(ends), _plain(rows), _plain(balls), contacts, excess, breaches
-
-
-@inner
-def _plain(parts: Rows | Balls) -> tuple[Any, ...]:
-    """Numba is slow to hand Python a named tuple."""
-    return parts.stage, parts.value, parts.gradient, parts.soft
+    return ends, rows, balls, contacts, excess, breaches
 
 
 @leaf

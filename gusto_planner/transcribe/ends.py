@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from gusto_planner.compiled import IndexMatrix, IndexVector, Matrix, Vector, kernel, leaf
+from gusto_planner.compiled import IndexVector, Matrix, Vector, kernel, leaf
 from gusto_planner.models.base import ANGLES
 from gusto_planner.targets import Aim, Near, Target
 from gusto_planner.transcribe.affine import BALL, EQUALITY, ROW, Table
@@ -38,7 +38,7 @@ def target_numbers(stage: int, name: str, column: int, target: Target) -> list[f
 def with_ends(
     limits: Table, start: Vector, states: IndexVector, targets: Vector, nodes: Matrix,
     scale: Vector, time: Vector, ends: IndexVector, clock: int, shortest: float, longest: float,
-) -> tuple[IndexMatrix, Matrix, Vector, Vector]:  # fmt: skip
+) -> Table:  # fmt: skip
     """The table of the start, the `targets`, the `limits` and, unless `clock` is -1, the times."""
     size, count = len(states), len(time) - 1
     spare = len(targets) + len(ends) + 4
@@ -62,7 +62,7 @@ def with_ends(
         _add_times(table, used, time, ends, clock, shortest, longest)
     bounds, entries, lines = used[0], used[1], used[2]
     layout, weights, matrices, offsets = table
-    return layout[:bounds], weights[:bounds], matrices[:entries], offsets[:lines]
+    return Table(layout[:bounds], weights[:bounds], matrices[:entries], offsets[:lines])
 
 
 @leaf

@@ -29,6 +29,17 @@ Waivers = list[tuple[list[int], int]]
 """Some of the rules, by their places, and the sample from which on they need not hold."""
 
 
+class Sampled(NamedTuple):
+    """The rules at each sample, with their gradients by the curves. `on_state` is the rules'."""
+
+    value: Matrix
+    gradient: Tensor3
+    on_state: Flags
+
+
+NO_RULES = Sampled(np.zeros((0, 0)), np.zeros((0, 0, 0)), np.zeros(0, bool))
+
+
 class SmoothRules(NamedTuple):
     """Functions of the first `columns` of the curves, which are `(x, u)`.
 
@@ -47,12 +58,12 @@ class SmoothRules(NamedTuple):
         """One row for each rule at each sample."""
         return len(self.on_state) * (stages * SAMPLES + 1)
 
-    def at_samples(self, curves: Curves, waivers: Waivers) -> tuple[Matrix, Tensor3, Flags]:
-        """The rules at each sample, in the form that `write_rule_rows` takes."""
+    def at_samples(self, curves: Curves, waivers: Waivers) -> Sampled:
+        """The rules at each sample."""
         value, gradient = self.first(_samples(curves.value, self.columns))
         for rows, sample in waivers:
             value[sample:, rows], gradient[sample:, rows] = -1.0, 0.0
-        return value, gradient, self.on_state
+        return Sampled(value, gradient, self.on_state)
 
     def add_curvature(
         self, curves: Curves, multipliers: Vector, hessian: Tensor3, loads: Tensor3
@@ -101,16 +112,9 @@ def _samples(curves: Tensor3, columns: int) -> Matrix:
 
 
 @leaf
-def write_rule_rows(
-    curves: Curves,
-    value: Matrix,
-    gradient: Tensor3,
-    on_state: Flags,
-    far: float,
-    rows: Rows,
-    row: int,
-) -> None:
+def write_rule_rows(curves: Curves, sampled: Sampled, far: float, rows: Rows, row: int) -> None:
     """Fill `rows` from `row` on. A rule that is kept by more than `far` gets no gradient."""
+    value, gradient, on_state = sampled
     samples, rules, columns = gradient.shape
     for sample in range(samples):
         stage, fraction = locate(sample / SAMPLES, len(curves.value))

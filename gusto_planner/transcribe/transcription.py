@@ -21,15 +21,13 @@ from gusto_planner.transcribe.contacts import LEAST_SIZE, Body
 from gusto_planner.transcribe.curves import Curves
 from gusto_planner.transcribe.linearization import (
     LIMIT_TOLERANCE,
-    Balls,
     Linearization,
     Multipliers,
-    Rows,
     largest_move,
 )
 from gusto_planner.transcribe.margins import Margins, base_margin
 from gusto_planner.transcribe.scales import find_scales
-from gusto_planner.transcribe.smooth_rules import MARGIN
+from gusto_planner.transcribe.smooth_rules import MARGIN, NO_RULES
 from gusto_planner.transcribe.stage import clocks_for, compiled_stage
 
 _DRIFT_SHARE, _MOST_DRIFT = 0.2, 1e-4
@@ -43,7 +41,6 @@ _TIME_CURVATURE, _LEAST_TIME_CURVATURE = 4.0, 1e-3
 _FAR = 0.5
 """A shot leaves out a limit or a rule with this much to spare. Thrusts jump further than that."""
 _NO_BODY = Body(np.zeros(0), np.zeros((0, 3), np.intp), 0)
-_NO_RULES = np.zeros((0, 0)), np.zeros((0, 0, 0)), np.zeros(0, bool)
 
 
 class Transcription:
@@ -112,19 +109,18 @@ class Transcription:
         stage, given = self.stage, _arguments(self._sizes, self._timing, nodes, 0)
         costs, gradient, defect, jacobian, value, slope = stage.first(given)
         curves = Curves(value, slope, *stage.curve_pattern)
-        rules = stage.rules.at_samples(curves, self._waivers) if stage.rules else _NO_RULES
+        rules = stage.rules.at_samples(curves, self._waivers) if stage.rules else NO_RULES
         far = _FAR if sliding and not self.by_thrust else np.inf
         ends, rows, balls, contacts, ball_excess, breaches = linearise_constraints(
-            costs, defect, jacobian, curves, rules[0], rules[1], rules[2], self._bounds,
-            self.problem.world.geometry, self._body or _NO_BODY, self._margins, self.length,
-            self._tolerances, sliding, far,
+            costs, defect, jacobian, curves, rules, self._bounds, self.problem.world.geometry,
+            self._body or _NO_BODY, self._margins, self.length, self._tolerances, sliding, far,
         )  # fmt: skip
         cost, violation, collision, drift, gaps, clear, finite = breaches
         return Linearization(
             nodes, cost, gradient, self._convex_hessian(given, nodes, cost), defect, jacobian,
-            Rows(*ends), Rows(*rows), Balls(*balls), ball_excess, self.scales.share, curves,
-            contacts, len(rows[0]) - len(contacts), sliding, far, violation, collision, drift,
-            gaps, clear and drift <= self._drift_tolerance, finite, self._sloped,
+            ends, rows, balls, ball_excess, self.scales.share, curves, contacts,
+            len(rows.stage) - len(contacts), sliding, far, violation, collision, drift, gaps,
+            clear and drift <= self._drift_tolerance, finite, self._sloped,
         )  # fmt: skip
 
     def _convex_hessian(self, given: Matrix, nodes: Matrix, cost: float) -> Tensor3:
