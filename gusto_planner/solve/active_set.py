@@ -65,7 +65,7 @@ def hold_rows(
     """Write δ to `step`, and turn `multipliers` from the last step's into this one's.
 
     They are those of `rows` and then of `tangents`. No more than `most` are held at once, and
-    none with more than `far` to spare.
+    no soft row with more than `far` to spare.
     """
     length, free = padded(len(factor) * factor.shape[1]), blank_vector(factor)
     held = _Working(
@@ -128,7 +128,7 @@ def _hold(
         excess.fill(_BROKEN)
         joiners = 0
         _find_worst(rows, 0, far, step, width, multipliers, excess, worst)
-        _find_worst(tangents, first_tangent, far, step, width, multipliers, excess, worst)
+        _find_worst(tangents, first_tangent, np.inf, step, width, multipliers, excess, worst)
         for sent in worst:
             if sent >= 0:
                 joining[joiners], joiners = sent, joiners + 1
@@ -150,7 +150,8 @@ def _find_worst(
 ) -> None:
     """Note each stage's `worst` hard and soft row that is not held. `first` numbers the rows."""
     for i in range(len(rows.stage)):
-        if rows.value[i] >= -far and item(multipliers, (first + i,)) == 0:
+        left_out = rows.soft[i] and rows.value[i] < -far
+        if not left_out and item(multipliers, (first + i,)) == 0:
             after = rows.value[i] + long_dot(rows.gradient[i], step[rows.stage[i] * width :])
             rival = np.uintp(2 * rows.stage[i] + rows.soft[i])
             if after > excess[rival]:

@@ -74,7 +74,7 @@ def _minimise(
     duals: Multipliers,
     tries: Matrix,
 ) -> tuple[int, int, Answer]:
-    stages, width, tangents = len(defect), len(share), springs.tangent_rows(balls, far)
+    stages, width, tangents = len(defect), len(share), springs.tangent_rows(balls)
     every = (
         springs.on_equalities(defect, jacobian, ends, share, duals),
         springs.on_round_balls(balls, tangents, duals.balls, stages),
@@ -140,7 +140,7 @@ def fold_in(
     rows: Rows, balls: Balls, duals: Multipliers, clamped: bool, gradient: Matrix, hessian: Tensor3
 ) -> Rows:
     """Add the balls' roundness, and any clamps, to the stages' costs. Returns the tangents."""
-    tangents, stages, size = springs.tangent_rows(balls, np.inf), len(gradient), gradient.shape[1]
+    tangents, stages, size = springs.tangent_rows(balls), len(gradient), gradient.shape[1]
     every = (
         springs.on_round_balls(balls, tangents, duals.balls, stages),
         springs.on_active_rows(rows, duals.rows, stages),

@@ -148,23 +148,23 @@ def on_active_rows(rows: Rows, multipliers: Vector, stages: int) -> Springs:
 
 
 @inner
-def tangent_rows(balls: Balls, far: float) -> Rows:
-    """The half-space that touches each ball by its value; with no gradient, if that is `far`."""
+def tangent_rows(balls: Balls) -> Rows:
+    """The half-space that touches each ball by its value."""
     count, _, size = balls.gradient.shape
     tangents = Rows(balls.stage, np.empty(count), np.empty((count, size)), balls.soft)
-    _write_tangents(balls, far, tangents.value, tangents.gradient)
+    _write_tangents(balls, tangents.value, tangents.gradient)
     return tangents
 
 
 @leaf
-def _write_tangents(balls: Balls, far: float, value: Vector, gradient: Matrix) -> None:
+def _write_tangents(balls: Balls, value: Vector, gradient: Matrix) -> None:
     count, depth, size = balls.gradient.shape
     for i in range(count):
         length = np.sqrt(dot(balls.value[i, 1:], balls.value[i, 1:]))
         value[i], inverse = length - balls.value[i, 0], 1 / max(length, 1e-12)
         for j in range(0, size, LANES):
             sums = splat(0.0)
-            for axis in range(0 if value[i] < -far else depth):
+            for axis in range(depth):
                 outward = balls.value[i, axis] * inverse if axis else -1.0
                 sums += outward * load_first(balls.gradient, (i, axis, j), size - j)
             store_first(gradient, (i, j), size - j, sums)

@@ -84,12 +84,9 @@ def _blank_rows(count: int, size: int) -> Rows:
 
 @inner
 def linearise_bounds(
-    table: Table, curves: Curves, size: int, spare_rows: int, far: float
+    table: Table, curves: Curves, size: int, spare_rows: int
 ) -> tuple[Rows, Rows, Balls]:
-    """The equalities, the rows and the balls. `spare_rows` blank, soft rows follow the table's.
-
-    An inequality that is more than `far` inside its bound gets no gradient.
-    """
+    """The equalities, the rows and the balls. `spare_rows` blank, soft rows follow the table's."""
     layout, counts, depth = table.layout, np.zeros(3, np.intp), 1
     for kind, first, stop, _, height, _, _ in layout:
         counts[kind] += (stop - first) * (1 if kind == BALL else height)
@@ -104,7 +101,7 @@ def linearise_bounds(
         np.empty(count, np.bool_),
     )
     counts.fill(0)
-    _write_bounds(table, curves, (equalities, rows, stacked), balls, counts, far)
+    _write_bounds(table, curves, (equalities, rows, stacked), balls, counts)
     return equalities, rows, balls
 
 
@@ -115,31 +112,22 @@ def _write_bounds(
     by_kind: tuple[Rows, Rows, Rows],
     balls: Balls,
     counts: IndexVector,
-    far: float,
 ) -> None:
     layout, depth, entry, line = table.layout, balls.value.shape[1], 0, 0
     for bound in range(len(layout)):
         kind, first, stop, column, height, width, soft = layout[bound]
         target, weights = by_kind[kind], weights_of(table.weights[bound])
         for stage in range(first, stop):
-            top, square = counts[kind], 0.0
             for i in range(height):
-                row, value = np.uintp(top + i), -item(table.offsets, (line + i,))
+                row, value = np.uintp(counts[kind] + i), -item(table.offsets, (line + i,))
                 for j in range(width):
                     factor = item(table.matrices, (entry + i * width + j,))
                     if factor != 0:
                         value += factor * evaluate(curves.value, stage, column + j, weights)
+                        add_derivative(
+                            curves, stage, column + j, weights, factor, target.gradient[row]
+                        )
                 target.stage[row], target.value[row], target.soft[row] = stage, value, soft
-                square += value * value if i else 0.0
-            for i in range(height):
-                value = (
-                    np.sqrt(square) - target.value[top] if kind == BALL else target.value[top + i]
-                )
-                for j in range(width if kind == EQUALITY or not value < -far else 0):
-                    factor = item(table.matrices, (entry + i * width + j,))
-                    add_derivative(
-                        curves, stage, column + j, weights, factor, target.gradient[top + i]
-                    )
             if kind == BALL:
                 balls.stage[counts[kind] // depth], balls.soft[counts[kind] // depth] = stage, soft
             counts[kind] += depth if kind == BALL else height

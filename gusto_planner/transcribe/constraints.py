@@ -38,7 +38,7 @@ def linearise_constraints(
     """The equalities, the rows, the balls and the contacts; each ball's excess; and their sums.
 
     The rows are those of the bounds, the rules and the contacts, in turn.
-    `tolerances` has one number for each of those kinds of row. A bound or a rule that is kept by
+    `tolerances` has one number for each of those kinds of row. A rule that is kept by
     more than `far` gets no gradient.
     """
     contacts = np.empty(0, CONTACT)
@@ -46,7 +46,7 @@ def linearise_constraints(
         contacts, pace = find_contacts(world, body, curves.value, margins, length, sliding)
         turn_normals(contacts, sliding, pace, len(defect), length)
     spare = rules.value.size + len(contacts)
-    ends, rows, balls = linearise_bounds(bounds, curves, jacobian.shape[2], spare, far)
+    ends, rows, balls = linearise_bounds(bounds, curves, jacobian.shape[2], spare)
     first_rule, first_contact = len(rows.stage) - spare, len(rows.stage) - len(contacts)
     write_rule_rows(curves, rules, far, rows, first_rule)
     write_contact_rows(curves, body, contacts, length, rows)

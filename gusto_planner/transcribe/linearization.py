@@ -132,7 +132,7 @@ class Linearization:
     first_contact: int
     sliding: bool
     far: float
-    """An inequality with more than this to spare is left out: its gradient may be zero."""
+    """A soft row with more than this to spare is left out: its gradient may be zero."""
     violation: float
     """The sum over the intervals of each one's worst breach of an inequality: `∫ g₂ dt`."""
     collision: float

@@ -39,7 +39,7 @@ _SHORTEST_PATH = 0.1
 _TIME_CURVATURE, _LEAST_TIME_CURVATURE = 4.0, 1e-3
 """Effort falls as 1/T³: a curvature of 12 times the effort, of which the dynamics supply 8."""
 _FAR = 0.5
-"""A shot leaves out a limit or a rule with this much to spare. Thrusts jump further than that."""
+"""A shot leaves out a rule with this much to spare. Thrusts jump further than that."""
 _NO_BODY = Body(np.zeros(0), np.zeros((0, 3), np.intp), 0)
 
 
