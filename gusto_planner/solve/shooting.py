@@ -48,8 +48,9 @@ _LEAST_MULTIPLIER = 0.1
 """Breaches are priced as if some constraint pushed this hard, even where none does yet."""
 _CONFLICT = 1e3
 """A multiplier of this many times ω shows constraints that cannot all hold."""
-_ALLOWED_RISE = 0.1
-"""The share of a step's own square by which the merit may rise, as on a curved constraint."""
+_ALLOWED_RISE = 1.5
+"""The multiple of a step's own square by which the merit may rise, as on a curved constraint.
+With much less, whole steps near the answer are cut back, and the shot creeps."""
 _IDLE = 1e-3
 """A step that changes the cost by less than this runs along a flat direction."""
 _SETTLING = 1 / 3
