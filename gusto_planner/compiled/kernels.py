@@ -11,6 +11,7 @@ import os
 import threading
 import time
 from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import cache, cached_property, update_wrapper
 from pathlib import Path
 from types import CodeType, ModuleType
@@ -68,6 +69,20 @@ loading = _Loading()
 def planning_clock() -> float:
     """Seconds on a clock that stands still while this thread loads or compiles a kernel."""
     return time.perf_counter() - loading.seconds
+
+
+def is_on_demand() -> bool:
+    """Whether this thread is within `kernels_on_demand`."""
+    return loading.on_missing is not None
+
+
+@contextmanager
+def off_the_clock(really: bool = True) -> Iterator[None]:
+    """Stop the `planning_clock` for some work that is done only once."""
+    began, before = time.perf_counter(), loading.seconds
+    yield
+    if really:
+        loading.seconds = before + time.perf_counter() - began
 
 
 def is_interpreted() -> bool:
@@ -156,11 +171,10 @@ class Kernel(_Compiled):
         if self._entry is None and is_interpreted():
             self._entry = lambda arguments: self._function(*arguments)
         elif self._entry is None:
-            began = time.perf_counter()
-            if loading.on_missing and self.is_missing():
-                loading.on_missing(self)
-            self._entry = self._own_entry() if _numba().uses_store() else self._numbas_entry()
-            loading.seconds += time.perf_counter() - began
+            with off_the_clock():
+                if loading.on_missing and self.is_missing():
+                    loading.on_missing(self)
+                self._entry = self._own_entry() if _numba().uses_store() else self._numbas_entry()
         return self._entry
 
     def _own_entry(self) -> Any:

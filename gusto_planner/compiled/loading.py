@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from gusto_planner.compiled import store
-from gusto_planner.compiled.kernels import KERNELS, Kernel, loading
+from gusto_planner.compiled.kernels import KERNELS, Kernel, is_on_demand, loading
 
 _KEPT_HEAP = 8 << 20
 _SPECIAL = (
@@ -27,7 +27,7 @@ def load_kernels() -> None:
     Within `kernels_on_demand` it leaves them to their first calls.
     """
     _keep_heap()
-    if loading.on_missing is None:
+    if not is_on_demand():
         _load_all()
 
 

@@ -6,7 +6,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from gusto_planner.compiled import load_kernels
+from gusto_planner.compiled import is_on_demand, load_kernels
 from gusto_planner.models import FreeFlyer
 from gusto_planner.models.actuated import ByMagnitude, actuated
 from gusto_planner.options import Options
@@ -49,7 +49,9 @@ def _thrust_matters(model: FreeFlyer, system: System) -> bool:
 
 def _differentiate(system: System, clocks: int) -> None:
     lead, *others = independent_blocks(system)
-    timed = [(block, clocks) for block in {lead, whole(system.model) if clocks else lead}]
+    # A free time seldom ties the blocks together, and a command does not get ready for that.
+    tied = whole(system.model) if clocks and not is_on_demand() else lead
+    timed = [(block, clocks) for block in {lead, tied}]
     if isinstance(system.model, ByMagnitude) and others:
         timed = [(lead, clocks), (lead, 0)]
     for block, own_clocks in timed + [(block, 0) for block in others]:

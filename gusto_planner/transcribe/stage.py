@@ -14,6 +14,7 @@ import casadi as ca
 import numpy as np
 
 from gusto_planner.arrays import Indices
+from gusto_planner.compiled import is_on_demand, off_the_clock
 from gusto_planner.models.base import Symbol, dynamics, symbols
 from gusto_planner.models.batch import Batch
 from gusto_planner.system import System, body
@@ -147,14 +148,16 @@ class Stage:
     @cached_property
     def second(self) -> Batch:
         """The Lagrangian's Hessian. Only a shot needs it, and it takes the longest to build."""
-        hessian = ca.hessian(self._lagrangian, self._arguments[2])[0]
-        return Batch(self._arguments, [hessian], matrices=[0])
+        with off_the_clock(is_on_demand()):
+            hessian = ca.hessian(self._lagrangian, self._arguments[2])[0]
+            return Batch(self._arguments, [hessian], matrices=[0])
 
 
 @lru_cache(maxsize=64)
 def compiled_stage(system: System, block: Block, clocks: int, scheme: str) -> Stage:
-    """The `Stage` of a block, built once."""
-    return Stage(system, block, clocks, scheme)
+    """The `Stage` of a block, built once. A command does that on demand, as it loads a kernel."""
+    with off_the_clock(is_on_demand()):
+        return Stage(system, block, clocks, scheme)
 
 
 def clocks_for(legs: int, free: bool) -> int:
