@@ -72,7 +72,7 @@ class Options:
         """Raise `Stopped` if the request must end now."""
         if self.cancel is not None and self.cancel.is_set():
             raise Stopped(Status.CANCELLED, "the request was cancelled")
-        if self.elapsed() > self.time_limit:
+        if planning_clock() - self.started > self.time_limit:
             raise Stopped(Status.TIMEOUT, f"no plan within the time limit of {self.time_limit:g} s")
 
 

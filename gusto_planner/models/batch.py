@@ -57,7 +57,8 @@ class Batch:
             return self._by_casadi(arguments, rows)
         results = np.zeros(rows * self._width)
         if rows:
-            (play_chain if self._chained else play)(self._tape, self._joined(arguments), results)
+            joined = arguments[0] if len(arguments) == 1 else self._joined(arguments)
+            (play_chain if self._chained else play)(self._tape, joined, results)
         parts = self._parts.get(rows) or self._lay_out(rows)
         return [results[span].reshape(shape) for span, shape in parts]
 
@@ -69,16 +70,14 @@ class Batch:
             self._parts[rows] = parts
         return parts
 
-    def add_to(self, sums: Array, *arguments: Array) -> None:
-        """Add the only output to a contiguous array of its shape."""
+    def add_to(self, sums: Array, joined: Array) -> None:
+        """Add the only output, for arguments side by side, to a contiguous array of its shape."""
         if self._tape is None:
-            sums += self(*arguments)[0]
+            sums += self(joined)[0]
         else:
-            play(self._tape, self._joined(arguments), sums.ravel())
+            play(self._tape, joined, sums.ravel())
 
     def _joined(self, arguments: Sequence[Array]) -> Array:
-        if len(arguments) == 1:
-            return np.ascontiguousarray(arguments[0])
         joined = np.empty((len(arguments[-1]), self._columns[-1][1]))
         for (first, stop), argument in zip(self._columns, arguments, strict=True):
             joined[:, first:stop] = argument

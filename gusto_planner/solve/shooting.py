@@ -19,8 +19,6 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import NamedTuple
 
-import numpy as np
-
 from gusto_planner.compiled import Matrix, Vector, kernel
 from gusto_planner.options import Options
 from gusto_planner.solve.convex import Region
@@ -99,7 +97,8 @@ def shoot(problem: Transcription, seed: Outcome, region: Region, options: Option
         here = _appraised(shot.iterate, step.multipliers)
         if here.price > _CONFLICT * region.penalty:
             break
-        closeness = shot.closeness(step, size)
+        # A damped step understates how far the iterate is from an extremal.
+        closeness = max(size.closeness, shot.damping * size.mean)
         # An interior-point answer stops short of the limits that it rests on, so it takes a step.
         interior = count == 0 and seed.multipliers is not None
         small = closeness <= _tolerance(step, count) and not interior
@@ -127,18 +126,11 @@ class _Shot:
         self.iterate = problem.turned(seed.iterate, sliding=True)
         self.duals = seed.multipliers or Multipliers.none(self.iterate)
 
-    def closeness(self, step: NewtonStep, size: Size) -> float:
-        """How far from an extremal a step shows the iterate to be. A damped one understates it."""
-        if self.damping:
-            moved = float(np.abs(step.change[:, self._problem.defect_columns]).mean())
-            return max(size.closeness, self.damping * moved)
-        return size.closeness
-
     def advance(self, step: NewtonStep, size: Size, before: _Appraisal) -> float:
         """Take as much of a step as lowers the merit. Returns that share; zero if none does."""
         problem, here, (change, duals, *_), self.last = self._problem, self.iterate, step, step
         bar = before.merit + STEP_TOLERANCE**2 + _ALLOWED_RISE * size.distance**2
-        share = 1 / max(problem.reach(here, duals, change), 1.0)
+        share = 1 / max(problem.reach(here, duals, change, size), 1.0)
         least = _LEAST_SHARE * share
         while self._setbacks <= _MOST_SETBACKS and share > least:
             trial = problem.moved(here, change if share == 1 else share * change, sliding=True)

@@ -6,13 +6,19 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gusto_planner.compiled import Flags, Matrix, Vector, kernel
+from gusto_planner.compiled import Matrix, Vector, kernel
 from gusto_planner.options import DEFAULT_SOLVER, Options
 from gusto_planner.solve.convex import NOTHING, Answer, Region, Subproblem
 from gusto_planner.solve.quadratic import solve_unpenalised
 from gusto_planner.solve.screening import EXACT, FORGIVEN, Screen, misses, screens, spread_duals
 from gusto_planner.solve.solvers import solve_convex
-from gusto_planner.transcribe.linearization import Linearization, Multipliers, largest_move
+from gusto_planner.transcribe.linearization import (
+    Balls,
+    Linearization,
+    Multipliers,
+    Size,
+    excess_after,
+)
 from gusto_planner.transcribe.transcription import Transcription
 
 _ROUNDS = 5
@@ -94,20 +100,20 @@ def _first_step(problem: Transcription, whole: Subproblem, options: Options) -> 
     """
     if (answer := solve_unpenalised(whole)) is None:
         return solve_lazily(problem, whole, options)
-    (change, duals), balls = answer, whole.balls
-    if (extent := largest_move(change, problem.defect_columns)[1]) > whole.region.radius:
+    size = whole.iterate.measure(answer.change)
+    if size.extent > whole.region.radius:
         return solve_lazily(problem, _confined(problem, whole), options)
-    if _bursts(balls.soft, balls.excess_after(change)):
-        return solve_lazily(problem, whole, options, foreseen=change)
-    return Step(change, duals, whole.iterate.measure(change).cost, 0.0, 0.0, extent)
+    if _bursts(whole.balls, answer.change):
+        return solve_lazily(problem, whole, options, foreseen=answer.change)
+    return Step(*answer, size.cost, 0.0, 0.0, size.extent)
 
 
 @kernel
-def _bursts(soft: Flags, excess: Vector) -> bool:
+def _bursts(balls: Balls, step: Matrix) -> bool:
     """Whether a step breaks some ball by more than is let pass."""
-    broken = False
+    broken, excess = False, excess_after(balls, step)
     for i in range(len(excess)):
-        broken |= excess[i] > (FORGIVEN if soft[i] else _ROUGH)
+        broken |= excess[i] > (FORGIVEN if balls.soft[i] else _ROUGH)
     return broken
 
 
@@ -140,8 +146,8 @@ def solve_lazily(
             return None
         change = answer.change
         row_excess, ball_excess = whole.rows.after(change), whole.balls.excess_after(change)
-        extent = largest_move(change, problem.defect_columns)[1]
-        strayed = extent > radius and not len(subproblem.trusted)
+        size = iterate.measure(change)
+        strayed = size.extent > radius and not len(subproblem.trusted)
         missed = misses(row_screen, row_excess) or misses(ball_screen, ball_excess)
         if not (missed or strayed) or not rounds_left:
             break
@@ -149,7 +155,7 @@ def solve_lazily(
         row_screen.widen(row_excess)
         ball_screen.widen(ball_excess)
     assert answer is not None
-    return _step(iterate, answer, extent, (row_screen, row_excess), (ball_screen, ball_excess))
+    return _step(iterate, answer, size, (row_screen, row_excess), (ball_screen, ball_excess))
 
 
 def _confined(problem: Transcription, subproblem: Subproblem) -> Subproblem:
@@ -160,7 +166,7 @@ def _confined(problem: Transcription, subproblem: Subproblem) -> Subproblem:
 def _step(
     iterate: Linearization,
     answer: Answer,
-    extent: float,
+    size: Size,
     rows: tuple[Screen, Vector],
     balls: tuple[Screen, Vector],
 ) -> Step:
@@ -168,4 +174,4 @@ def _step(
     spread = spread_duals(*rows, duals.rows, worst), spread_duals(*balls, duals.balls, worst)
     virtual = float(np.abs(iterate.defect_after(change)).sum())
     duals = Multipliers(duals.costate, duals.equalities, *spread)
-    return Step(change, duals, iterate.measure(change).cost, float(worst.sum()), virtual, extent)
+    return Step(change, duals, size.cost, float(worst.sum()), virtual, size.extent)

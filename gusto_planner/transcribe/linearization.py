@@ -11,7 +11,17 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from gusto_planner.compiled import Flags, IndexVector, Matrix, Tensor3, Vector, inline, kernel, leaf
+from gusto_planner.compiled import (
+    Flags,
+    IndexVector,
+    Matrix,
+    Tensor3,
+    Vector,
+    inline,
+    inner,
+    kernel,
+    leaf,
+)
 from gusto_planner.compiled.lanes import LANES, item, load, load_first, splat, total
 
 if TYPE_CHECKING:
@@ -66,7 +76,7 @@ class Balls(NamedTuple):
 
     def excess_after(self, step: Matrix) -> Vector:
         """How far outside its ball each of those predictions lies."""
-        return _excess_after(self.stage, self.value, self.gradient, step)
+        return excess_after(self, step)
 
 
 def stack(*parts: Rows) -> Rows:
@@ -98,12 +108,16 @@ class Size(NamedTuple):
     """A step's `distance` is in the cost's own metric, which weighs each part by what it costs.
 
     Its `closeness` is relative to the cost, which moves by about the square of that share. `cost`
-    is the quadratic prediction of the cost after it.
+    is the quadratic prediction of the cost after it. Among the states and clocks, it has a
+    `largest` and a `mean` entry, and its `extent` is the largest square of a node's norm.
     """
 
     distance: float
     closeness: float
     cost: float
+    largest: float
+    mean: float
+    extent: float
 
 
 @dataclass(eq=False, slots=True)
@@ -127,6 +141,8 @@ class Linearization:
     """How far each ball's value lies outside it."""
     share: Vector
     """For each of a node's variables, the part of the cost that its mechanism stands for."""
+    defect_columns: IndexVector
+    """Which of a node's variables are states or clocks."""
     curves: Curves
     contacts: Contacts
     first_contact: int
@@ -150,10 +166,7 @@ class Linearization:
 
     def measure(self, step: Matrix) -> Size:
         """How large a step is."""
-        square, slope = _quadratic_form(self.hessian, self.gradient, step)
-        size = max(square, _SLOPE_SHARE * abs(slope)) if self.sloped else square
-        closeness = (size / max(abs(self.cost), LEAST_COST)) ** 0.5
-        return Size(square**0.5, closeness, self.cost + slope + square / 2)
+        return _size(self.hessian, self.gradient, self.cost, self.sloped, self.defect_columns, step)
 
     def defect_after(self, step: Matrix) -> Matrix:
         """The linear prediction of each defect after a step."""
@@ -180,18 +193,6 @@ def long_dot(first: Vector, second: Vector) -> float:
 
 
 @kernel
-def largest_move(step: Matrix, columns: IndexVector) -> tuple[float, float]:
-    """The largest entry in some columns of a step, and the largest square of a node's norm."""
-    entry = extent = 0.0
-    for node in range(len(step)):
-        square = 0.0
-        for column in columns:
-            entry, square = max(entry, abs(step[node, column])), square + step[node, column] ** 2
-        extent = max(extent, square)
-    return entry, extent
-
-
-@kernel
 def _predict(stage: IndexVector, value: Vector, gradient: Matrix, step: Matrix) -> Vector:
     after, flat, size = np.empty(len(stage)), step.reshape(step.size), step.shape[1]
     for i in range(len(stage)):
@@ -210,7 +211,9 @@ def _predict_vectors(stage: IndexVector, value: Matrix, gradient: Tensor3, step:
 
 
 @kernel
-def _excess_after(stage: IndexVector, value: Matrix, gradient: Tensor3, step: Matrix) -> Vector:
+def excess_after(balls: Balls, step: Matrix) -> Vector:
+    """`Balls.excess_after`, which compiled code can call too."""
+    stage, value, gradient, _ = balls
     after, excess = _predict_vectors(stage, value, gradient, step), np.empty(len(stage))
     for i in range(len(stage)):
         excess[i] = np.sqrt(dot(after[i, 1:], after[i, 1:])) - after[i, 0]
@@ -218,6 +221,28 @@ def _excess_after(stage: IndexVector, value: Matrix, gradient: Tensor3, step: Ma
 
 
 @kernel
+def _size(
+    hessian: Tensor3,
+    gradient: Matrix,
+    cost: float,
+    sloped: bool,
+    columns: IndexVector,
+    step: Matrix,
+) -> Size:
+    largest = mean = extent = 0.0
+    for node in range(len(step)):
+        own = 0.0
+        for column in columns:
+            entry = abs(item(step, (node, column)))
+            largest, mean, own = max(largest, entry), mean + entry, own + entry * entry
+        extent = max(extent, own)
+    square, slope = _quadratic_form(hessian, gradient, step)
+    weighed = max(square, _SLOPE_SHARE * abs(slope)) if sloped else square
+    closeness, mean = np.sqrt(weighed / max(abs(cost), LEAST_COST)), mean / len(step) / len(columns)
+    return Size(np.sqrt(square), closeness, cost + slope + square / 2, largest, mean, extent)
+
+
+@inner
 def _quadratic_form(hessian: Tensor3, gradient: Matrix, step: Matrix) -> tuple[float, float]:
     """`|δᵀ H δ|` and `gradient · δ`."""
     flat, (size, squares, slope) = step.reshape(step.size), (gradient.shape[1], splat(0.0), 0.0)

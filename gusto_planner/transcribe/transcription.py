@@ -23,7 +23,7 @@ from gusto_planner.transcribe.linearization import (
     LIMIT_TOLERANCE,
     Linearization,
     Multipliers,
-    largest_move,
+    Size,
 )
 from gusto_planner.transcribe.margins import Margins, base_margin
 from gusto_planner.transcribe.scales import find_scales
@@ -118,9 +118,9 @@ class Transcription:
         cost, violation, collision, drift, gaps, clear, finite = breaches
         return Linearization(
             nodes, cost, gradient, self._convex_hessian(given, nodes, cost), defect, jacobian,
-            ends, rows, balls, ball_excess, self.scales.share, curves, contacts,
-            len(rows.stage) - len(contacts), sliding, far, violation, collision, drift, gaps,
-            clear and drift <= self._drift_tolerance, finite, self._sloped,
+            ends, rows, balls, ball_excess, self.scales.share, self.defect_columns, curves,
+            contacts, len(rows.stage) - len(contacts), sliding, far, violation, collision, drift,
+            gaps, clear and drift <= self._drift_tolerance, finite, self._sloped,
         )  # fmt: skip
 
     def _convex_hessian(self, given: Matrix, nodes: Matrix, cost: float) -> Tensor3:
@@ -160,15 +160,14 @@ class Transcription:
         )
         return Multipliers(duals.costate, duals.equalities, rows, duals.balls)
 
-    def reach(self, iterate: Linearization, duals: Multipliers, step: Matrix) -> float:
+    def reach(self, iterate: Linearization, duals: Multipliers, step: Matrix, size: Size) -> float:
         """How far a step goes, as a multiple of the distance over which the model is fair."""
-        reach = largest_move(step, self.defect_columns)[0]
         if self._body is None:
-            return reach
+            return size.largest
         swing = obstacles.largest_swing(
             iterate.curves, self._body, iterate.contacts, duals.rows, step
         )
-        return max(reach, swing / self.size)
+        return max(size.largest, swing / self.size)
 
     def exact_hessian(self, iterate: Linearization, duals: Multipliers) -> Tensor3:
         """Each stage's Hessian of the Lagrangian, but for the roundness of the balls."""
