@@ -16,6 +16,7 @@ gets its costate equation without a line written by hand.
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -89,6 +90,7 @@ def shoot(problem: Transcription, seed: Outcome, region: Region, options: Option
     if options.refining and not problem.linear:
         shot.damping = _REFINING_DAMPING
     ceiling = _priced(seed.iterate, region) + STEP_TOLERANCE**2
+    before = 0.0
     for count in range(_MOST_STEPS):
         step = newton_step(problem, shot.iterate, shot.duals, shot.damping, shot.last, options)
         if step is None:
@@ -108,9 +110,11 @@ def shoot(problem: Transcription, seed: Outcome, region: Region, options: Option
         if not (share := shot.advance(step, size, here)):
             break
         pure_newton = share == 1 and not (shot.damping or step.saddle)
-        close = pure_newton and closeness <= _NEARLY_THERE and shot.iterate.cost <= ceiling
-        if close and shot.settled:
-            return Outcome(shot.iterate, shot.duals, closeness)
+        foreseen = closeness**2 / before if before else math.inf  # if the steps go on shrinking so
+        close = closeness <= _NEARLY_THERE or foreseen <= STEP_TOLERANCE
+        if pure_newton and close and shot.settled and shot.iterate.cost <= ceiling:
+            return Outcome(shot.iterate, shot.duals, min(closeness, foreseen))
+        before = closeness if pure_newton else 0.0
         if _priced(shot.iterate, region) < _priced(best.iterate, region):
             best = Outcome(shot.iterate, shot.duals)
     return best
