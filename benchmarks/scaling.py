@@ -7,6 +7,7 @@ import tracemalloc
 from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from itertools import product
 from pathlib import Path
 from types import FrameType
 
@@ -29,6 +30,8 @@ _PHASES = {
     "diagnose": "checks of the start, the goal and the time",
 }
 """By module. Time counts for the first of these that is on the stack."""
+_SAMPLING, _REPEATS = 2e-4, 5
+"""Seconds between samples. A plan lasts only a few, so each is repeated at other phases."""
 
 
 def _timed(problem: Problem, **options: object) -> Record:
@@ -150,7 +153,7 @@ def _phase(frame: FrameType | None, root: str) -> str:
 
 
 def breakdown(name: str, problems: Sequence[Problem]) -> None:
-    """Print where the time goes, from samples of the call stack twice a millisecond."""
+    """Print where the time goes, from samples of the call stack."""
     root, spent, last = str(Path(gusto_planner.__file__).parent), Counter(), [0.0]
 
     def sample(_: int, frame: FrameType | None) -> None:
@@ -162,17 +165,17 @@ def breakdown(name: str, problems: Sequence[Problem]) -> None:
 
     before = signal.signal(signal.SIGALRM, sample)
     try:
-        for problem in problems:
+        for repeat, problem in product(range(1, _REPEATS + 1), problems):
             prepare(problem)
             last[0] = now()
-            signal.setitimer(signal.ITIMER_REAL, 5e-4, 5e-4)
+            signal.setitimer(signal.ITIMER_REAL, _SAMPLING * repeat / _REPEATS, _SAMPLING)
             plan(problem)
             signal.setitimer(signal.ITIMER_REAL, 0)
     finally:
         signal.setitimer(signal.ITIMER_REAL, 0)
         signal.signal(signal.SIGALRM, before)
     rows = [
-        [phase, f"{1e3 * seconds / len(problems):.1f}", f"{seconds / spent.total():.0%}"]
+        [phase, f"{1e3 * seconds / _REPEATS / len(problems):.2f}", f"{seconds / spent.total():.0%}"]
         for phase, seconds in spent.most_common()
     ]
     print_table(f"{name}: where a plan's time goes", ["phase", "mean ms", "share"], rows)
