@@ -27,7 +27,7 @@ from numba.extending import (
 from gusto_planner.compiled import internals
 
 _POINTER, _INT, _SIZE = ir.IntType(8).as_pointer(), ir.IntType(32), ir.IntType(64)
-_HEAD = [_SIZE, _POINTER]
+_HEAD = [ir.ArrayType(ir.IntType(8), object.__basicsize__ - 8), _POINTER]
 _ARRAY = ir.LiteralStructType(
     [*_HEAD, _POINTER, _INT, *[_SIZE.as_pointer()] * 2, *[_POINTER] * 2, _INT]
 )

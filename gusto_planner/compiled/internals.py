@@ -127,19 +127,14 @@ def borrowed_array(kind: Any, data: Any, shape: list[Any], strides: list[Any], c
 
 
 def box_array(kind: Any, value: Any, ndarray: Any, c: Any) -> Any:
-    """Numba's code for handing an array to Python, less its lookup of the class `ndarray`.
+    """Code that hands an array to Python by Numba's adaptor, with no lookup of `ndarray`.
 
     A view of a borrowed array has no owner to keep its memory, so it is copied.
     """
     builder, cgutils, word = c.builder, numba.core.cgutils, ir.IntType(32)
     place = builder.bitcast(cgutils.alloca_once_value(builder, value), ndarray.type)
-    arguments = (
-        place,
-        ndarray,
-        word(kind.ndim),
-        word(int(kind.mutable)),
-        constant(dtype_of(kind), c),
-    )
+    facts = word(kind.ndim), word(int(kind.mutable)), constant(dtype_of(kind), c)
+    arguments = place, ndarray, *facts
     signature = ir.FunctionType(ndarray.type, [argument.type for argument in arguments])
     adapt = cgutils.get_or_insert_function(builder.module, signature, f"NRT_{_ADAPTOR}")
     result = cgutils.alloca_once_value(builder, boxed := builder.call(adapt, arguments))

@@ -35,7 +35,7 @@ class _Working(NamedTuple):
 
     Before `begin`, which is a multiple of `LANES`, a normal is zero and is not stored. `half` is
     `factor⁻¹` times the rows' breaches by the free step. The normals of joining rows are found
-    side by side in `batch`. `trial`, `rest` and `right` are scratch.
+    side by side in `batch`. `optimum`, `rest` and `right` are scratch.
     """
 
     row: IndexVector
@@ -43,7 +43,7 @@ class _Working(NamedTuple):
     begin: IndexVector
     weight: Vector
     half: Vector
-    trial: Vector
+    optimum: Vector
     normals: Matrix
     factor: Matrix
     rest: Vector
@@ -102,13 +102,8 @@ def _hold(
         for number in range(joiners):
             row, lane = joining[number], number % LANES
             if lane == 0:
-                _solve_batch(
-                    held.batch,
-                    factor,
-                    rows,
-                    tangents,
-                    joining[number : min(number + LANES, joiners)],
-                )
+                chosen = joining[number : min(number + LANES, joiners)]
+                _solve_batch(held.batch, factor, rows, tangents, chosen)
             own, i = (rows, row) if row < first_tangent else (tangents, row - first_tangent)
             _join(held, count, free, own.stage[i] * width, lane, own.value[i])
             held.row[count], held.weight[count] = row, multipliers[row]
@@ -195,21 +190,21 @@ def _join(held: _Working, k: int, free: Vector, first: int, lane: int, value: fl
 @leaf
 def _settle(held: _Working, count: int) -> int:
     """Move the weights to their optimum, and let go of each row whose weight falls to zero."""
-    weight, trial, found, factor = held.weight, held.rest, held.trial, held.factor
+    weight, rest, optimum, factor = held.weight, held.rest, held.optimum, held.factor
     while True:
         for i in range(count):
-            trial[i] = held.half[i]
+            rest[i] = held.half[i]
         for i in range(count - 1, -1, -1):
-            known = item(trial, (i,)) / item(factor, (i, i))
+            known = item(rest, (i,)) / item(factor, (i, i))
             for j in range(0, i, LANES):
-                store(trial, (j,), load(trial, (j,)) - known * load_first(factor, (i, j), i - j))
-            found[np.uintp(i)] = known
+                store(rest, (j,), load(rest, (j,)) - known * load_first(factor, (i, j), i - j))
+            optimum[np.uintp(i)] = known
         share, leaving = 1.0, -1
         for i in range(count):
-            if found[i] <= 0 and weight[i] <= share * (weight[i] - found[i]):
-                share, leaving = weight[i] / (weight[i] - found[i] + 1e-300), i
+            if optimum[i] <= 0 and weight[i] <= share * (weight[i] - optimum[i]):
+                share, leaving = weight[i] / (weight[i] - optimum[i] + 1e-300), i
         for i in range(count):
-            weight[i] = max(weight[i] + share * (found[i] - weight[i]), 0.0)
+            weight[i] = max(weight[i] + share * (optimum[i] - weight[i]), 0.0)
         if leaving < 0:
             return count
         _leave(held, count, leaving)
