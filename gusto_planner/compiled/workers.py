@@ -24,8 +24,8 @@ from typing import Any
 
 from gusto_planner.compiled import store
 
-_WORKER_BYTES = 450_000_000
-"""The most that one worker has been seen to need."""
+_WORKER_BYTES = 550_000_000
+"""The most that one worker has been seen to need, and a sixth to spare."""
 _LOG_LINES = 5
 """How many lines of progress are logged where there is no terminal for a bar."""
 _COLLECT_AFTER = 50_000
