@@ -60,7 +60,7 @@ class Attempts:
             # A layout is a constraint like the others: it is put in once a plan breaks it.
             best = self._best(problem, [guess], warm)
             result, verdict, guess = self._refine(problem, best, warm, to_beat)
-            if verdict is None or verdict.ok or verdict.kinds != {"thrusters"}:
+            if verdict is None or verdict.kinds != {"thrusters"}:
                 return result
         assert isinstance(problem.model, FreeFlyer)
         if problem.model.mean_motion and (result := self._turning_slowly(problem, guess, to_beat)):

@@ -156,9 +156,7 @@ def _state_limits(model: Model) -> list[Limit]:
 
 
 def _excess(limit: Limit, values: Any) -> float:
-    if limit.minimum is None:
-        return math.hypot(*values) / limit.maximum - 1
-    return excess(values, limit.minimum, limit.maximum)
+    return excess(values, math.nan if limit.minimum is None else limit.minimum, limit.maximum)
 
 
 def _inmost(limit: Limit, target: Target) -> Any:

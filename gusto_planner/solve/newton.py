@@ -62,12 +62,10 @@ def newton_step(
     )
     status, tried, (change, found) = minimise(iterate, exact, duals, tries)
     caution, diagonal, clamped = tries[tried].tolist()
+    if status == active_set.SOLVED:
+        return NewtonStep(change, found, caution, bool(clamped))
     if status != active_set.TOO_MANY:
-        return (
-            NewtonStep(change, found, caution, bool(clamped))
-            if status == active_set.SOLVED
-            else None
-        )
+        return None
     hessian = exact + caution * (iterate.hessian - exact) + diagonal / 2 * np.eye(exact.shape[1])
     model = replace(iterate, gradient=iterate.gradient.copy(), hessian=hessian)
     tangents = fold_in(model.rows, model.balls, duals, bool(clamped), model.gradient, hessian)
@@ -76,9 +74,10 @@ def newton_step(
 
 @lru_cache(maxsize=256)
 def _tries(last: float, clamped: bool, damping: float, count: int) -> Matrix:
-    """No caution; none, but with clamps; and then from two below the `last` caution upwards.
+    """The Hessians that a Newton step tries in turn, until one shows no saddle.
 
-    Once a step has been `clamped`, the first is not worth a try.
+    First comes the exact one, unless the last step had to be `clamped`; then that with clamps; and
+    then ever more cautious ones, from two below the `last` caution.
     """
     cautions = 0.0, 0.0, *_CAUTIONS[max(bisect_left(_CAUTIONS, last) - 2, 0) :]
     tries = [(c, (damping + c * _CONVEX_DAMPING) / count, i > 0) for i, c in enumerate(cautions)]

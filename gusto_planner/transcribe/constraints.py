@@ -16,7 +16,8 @@ from gusto_planner.transcribe.smooth_rules import Sampled, write_rule_rows
 from gusto_planner.world.geometry import Geometry
 
 Breaches = tuple[float, float, float, float, float, bool, bool]
-"""An iterate's cost, violation, collision, drift and gaps; if its inequalities hold; `finite`."""
+"""What sums up an iterate: the `cost`, `violation`, `collision`, `drift` and `gaps` of a
+`Linearization`, whether all inequalities hold, and whether all its numbers are finite."""
 
 
 @kernel

@@ -36,11 +36,6 @@ _SLOPE_SHARE = 0.005
 """The share of a linear cost's change in a step's squared size: iterates meet 0.2% apart."""
 
 
-def pairs(nodes: Matrix) -> Matrix:
-    """Each interval's two rows of `nodes`, side by side."""
-    return np.concatenate([nodes[:-1], nodes[1:]], axis=1)
-
-
 class Rows(NamedTuple):
     """Numbers `value + gradient · δ`, held at zero or below it. A `soft` one is penalised."""
 
@@ -99,14 +94,14 @@ class Multipliers(NamedTuple):
     def none(iterate: Linearization) -> Multipliers:
         """Zero for every constraint."""
         ends, rows = np.zeros(len(iterate.equalities.stage)), np.zeros(len(iterate.rows.stage))
-        return Multipliers(
-            np.zeros(iterate.defect.shape), ends, rows, np.zeros(len(iterate.balls[0]))
-        )
+        balls = np.zeros(len(iterate.balls.stage))
+        return Multipliers(np.zeros(iterate.defect.shape), ends, rows, balls)
 
 
 class Size(NamedTuple):
-    """A step's `distance` is in the cost's own metric, which weighs each part by what it costs.
+    """How large a step between two iterates is, by several measures.
 
+    Its `distance` is in the cost's own metric, which weighs each part by what it costs.
     Its `closeness` is relative to the cost, which moves by about the square of that share. `cost`
     is the quadratic prediction of the cost after it. Among the states and clocks, it has a
     `largest` and a `mean` entry, and its `extent` is the largest square of a node's norm.
@@ -156,7 +151,7 @@ class Linearization:
     drift: float
     """The total breach of the dynamics and of the boundary values."""
     gaps: float
-    """The breach of the dynamics alone."""
+    """The part of `drift` that lies in the dynamics: the sum of the defects' sizes."""
     feasible: bool
     """Whether every true constraint holds."""
     finite: bool

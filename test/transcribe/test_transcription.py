@@ -6,7 +6,11 @@ import pytest
 from gusto_planner import Near, Pointing
 from gusto_planner.system import System
 from gusto_planner.transcribe.blocks import independent_blocks
-from gusto_planner.transcribe.linearization import Multipliers, pairs
+from gusto_planner.transcribe.linearization import Multipliers
+
+
+def pairs(nodes):
+    return np.hstack([nodes[:-1], nodes[1:]])
 
 
 def test_first_derivatives_match_differences(busy):

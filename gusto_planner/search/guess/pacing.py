@@ -52,7 +52,9 @@ _SHIFT, _TURN, _BEND, _TWIST, _TOP_RATE, _RATE, _COLUMNS = range(19, 26)
 
 
 class _Terms(NamedTuple):
-    """The weights on the squared accelerations, the price and the bounds of time, the top speed of
+    """What decides the timing of a path of poses.
+
+    The weights on the squared accelerations, the price and the bounds of time, the top speed of
     the last leg, and the length of an interval.
     """
 
